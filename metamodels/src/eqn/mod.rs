@@ -1,0 +1,120 @@
+//! The extended queueing network.
+//!
+//! A [`Network`] is the form that people read and write, with names and expressions. Binding it to values for its
+//! variables checks it whole and gives a [`bound::Network`], the only form that the engine accepts.
+
+mod bind;
+pub mod bound;
+mod check;
+mod flow;
+mod node;
+mod visits;
+mod workload;
+
+use serde::{Deserialize, Serialize};
+
+pub use node::{Action, END, Next, Node, TokenAction};
+pub use workload::{Load, Workload};
+
+use crate::expr::Expr;
+use crate::parameters::Parameters;
+use crate::trace::Trace;
+use crate::{Located, Name, Named, is_default};
+
+/// `V` is what stands where a number belongs.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields, bound(serialize = "V: Serialize + Clone", deserialize = "V: Deserialize<'de>"))]
+pub struct Network<V = Expr> {
+    #[serde(skip_serializing_if = "Parameters::is_empty")]
+    pub parameters: Parameters,
+    #[serde(skip_serializing_if = "Named::is_empty")]
+    pub stations: Named<Station<V>>,
+    #[serde(skip_serializing_if = "Named::is_empty")]
+    pub pools: Named<Pool<V>>,
+    pub workloads: Located<Named<Workload<V>>>,
+    pub nodes: Named<Node<V>>,
+    #[serde(skip_serializing_if = "Trace::is_empty")]
+    pub trace: Trace,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Station<V> {
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub discipline: Discipline,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub servers: Option<Located<V>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub speed: Option<Located<V>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub capacity: Option<Located<V>>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Discipline {
+    #[default]
+    Fcfs,
+    /// Without preemption.
+    Lcfs,
+    /// Processor sharing.
+    Ps,
+    /// Without preemption.
+    Priority,
+    /// By priority; an interrupted job resumes.
+    Preemptive,
+    /// A server for every job.
+    Delay,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Pool<V> {
+    pub tokens: Located<V>,
+}
+
+impl<V> Default for Network<V> {
+    fn default() -> Self {
+        Network {
+            parameters: Parameters::default(),
+            stations: Named::new(),
+            pools: Named::new(),
+            workloads: Located::default(),
+            nodes: Named::new(),
+            trace: Trace::default(),
+        }
+    }
+}
+
+impl<V> Network<V> {
+    /// Replaces every number. `convert` also gets the name of the element that the number belongs to.
+    pub fn map<'a, W>(&'a self, mut convert: impl FnMut(&'a Name, &'a Located<V>) -> W) -> Network<W> {
+        fn each<'a, T, U>(elements: &'a Named<T>, mut convert: impl FnMut(&'a Name, &'a T) -> U) -> Named<U> {
+            elements.iter().map(|(name, element)| (name.clone(), convert(name, element))).collect()
+        }
+        let mut located = |name, value: &'a Located<V>| value.at.of(convert(name, value));
+        Network {
+            parameters: self.parameters.clone(),
+            stations: each(&self.stations, |name, station| Station {
+                discipline: station.discipline,
+                servers: station.servers.as_ref().map(|value| located(name, value)),
+                speed: station.speed.as_ref().map(|value| located(name, value)),
+                capacity: station.capacity.as_ref().map(|value| located(name, value)),
+            }),
+            pools: each(&self.pools, |name, pool| Pool { tokens: located(name, &pool.tokens) }),
+            workloads: (self.workloads.at)
+                .of(each(&self.workloads, |name, load| load.map(|value| located(name, value)))),
+            nodes: each(&self.nodes, |name, node| node.map(|value| located(name, value))),
+            trace: Trace::default(),
+        }
+    }
+
+    /// Every number of the network.
+    pub fn values(&self) -> Vec<&Located<V>> {
+        let mut values = Vec::new();
+        self.map(|_, value| values.push(value));
+        values
+    }
+}
+
+crate::display_as_saved!(Discipline);

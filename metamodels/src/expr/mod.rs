@@ -1,0 +1,245 @@
+//! The one expression language: numbers with units, variables, arithmetic and distributions.
+//!
+//! An [`Expr`] is what the user wrote. Evaluating it with values for its variables gives a
+//! [`Variate`] in base units, which is what the engine samples.
+
+mod distribution;
+mod evaluate;
+pub(crate) mod parse;
+mod print;
+#[cfg(test)]
+mod tests;
+pub mod tuple;
+mod variate;
+
+use std::fmt;
+
+pub use distribution::{Distribution, Family};
+pub use evaluate::{Bindings, Invalid, Value};
+pub use variate::Variate;
+
+use crate::quantity::Unit;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Expr {
+    Number(f64),
+    /// The name, without its `$`.
+    Variable(String),
+    /// Gives a unit to the bare numbers inside. What already has a unit keeps it.
+    InUnit(Box<Expr>, Unit),
+    Apply(Function, Box<Expr>),
+    Binary(Operator, Box<Expr>, Box<Expr>),
+    /// `condition ? a : b`
+    Choice(Box<[Expr; 3]>),
+    Draw(Family, Vec<Expr>),
+}
+
+crate::serde_as_text!(Expr);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Function {
+    Negate,
+    Not,
+    Sqrt,
+    Floor,
+    Ceil,
+    Round,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operator {
+    Or,
+    Xor,
+    And,
+    Equal,
+    Unequal,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Modulo,
+    Min,
+    Max,
+}
+
+/// Why a text is not a value. It displays as the message, then the hint on a line of its own.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SyntaxError {
+    pub message: String,
+    pub hint: String,
+}
+
+impl SyntaxError {
+    pub fn new(message: impl Into<String>, hint: impl Into<String>) -> SyntaxError {
+        SyntaxError { message: message.into(), hint: hint.into() }
+    }
+}
+
+impl fmt::Display for SyntaxError {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}\n{}", self.message, self.hint)
+    }
+}
+
+impl Expr {
+    pub fn binary(operator: Operator, left: Expr, right: Expr) -> Expr {
+        Expr::Binary(operator, Box::new(left), Box::new(right))
+    }
+
+    pub fn in_unit(self, unit: Unit) -> Expr {
+        if unit.is_label() { self } else { Expr::InUnit(Box::new(self), unit) }
+    }
+
+    /// Calls `visit` on this expression and on each of its parts.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
+        visit(self);
+        match self {
+            Expr::Number(_) | Expr::Variable(_) => {}
+            Expr::InUnit(inner, _) | Expr::Apply(_, inner) => inner.walk(visit),
+            Expr::Binary(_, left, right) => {
+                left.walk(visit);
+                right.walk(visit);
+            }
+            Expr::Choice(parts) => parts.iter().for_each(|part| part.walk(visit)),
+            Expr::Draw(_, arguments) => arguments.iter().for_each(|argument| argument.walk(visit)),
+        }
+    }
+
+    pub fn contains(&self, wanted: impl Fn(&Expr) -> bool) -> bool {
+        let mut found = false;
+        self.walk(&mut |part| found |= wanted(part));
+        found
+    }
+
+    pub fn variables(&self) -> Vec<&str> {
+        let mut names = Vec::new();
+        self.walk(&mut |part| {
+            if let Expr::Variable(name) = part {
+                names.push(name.as_str());
+            }
+        });
+        names
+    }
+
+    pub fn has_unit(&self) -> bool {
+        self.contains(|part| matches!(part, Expr::InUnit(..)))
+    }
+}
+
+impl Function {
+    const NAMED: [Function; 4] = [Function::Sqrt, Function::Floor, Function::Ceil, Function::Round];
+
+    fn symbol(self) -> &'static str {
+        match self {
+            Function::Negate => "-",
+            Function::Not => "not",
+            Function::Sqrt => "sqrt",
+            Function::Floor => "floor",
+            Function::Ceil => "ceil",
+            Function::Round => "round",
+        }
+    }
+
+    pub fn apply(self, x: f64) -> f64 {
+        match self {
+            Function::Negate => 0.0 - x,
+            Function::Not => f64::from(x == 0.0),
+            Function::Sqrt => x.sqrt(),
+            Function::Floor => x.floor(),
+            Function::Ceil => x.ceil(),
+            Function::Round => x.round(),
+        }
+    }
+}
+
+impl Operator {
+    fn symbol(self) -> &'static str {
+        match self {
+            Operator::Or => "or",
+            Operator::Xor => "xor",
+            Operator::And => "and",
+            Operator::Equal => "==",
+            Operator::Unequal => "<>",
+            Operator::Less => "<",
+            Operator::AtMost => "<=",
+            Operator::Greater => ">",
+            Operator::AtLeast => ">=",
+            Operator::Add => "+",
+            Operator::Subtract => "-",
+            Operator::Multiply => "*",
+            Operator::Divide => "/",
+            Operator::Modulo => "mod",
+            Operator::Min => "min",
+            Operator::Max => "max",
+        }
+    }
+
+    fn precedence(self) -> Precedence {
+        use Operator::*;
+        match self {
+            Or | Xor => Precedence::Or,
+            And => Precedence::And,
+            Equal | Unequal | Less | AtMost | Greater | AtLeast => Precedence::Comparison,
+            Add | Subtract => Precedence::Sum,
+            Multiply | Divide | Modulo => Precedence::Product,
+            Min | Max => Precedence::Atom,
+        }
+    }
+
+    /// Truth is 1 and falsehood 0.
+    pub fn apply(self, a: f64, b: f64) -> f64 {
+        match self {
+            Operator::Or => f64::from(a != 0.0 || b != 0.0),
+            Operator::Xor => f64::from((a != 0.0) != (b != 0.0)),
+            Operator::And => f64::from(a != 0.0 && b != 0.0),
+            Operator::Equal => f64::from(a == b),
+            Operator::Unequal => f64::from(a != b),
+            Operator::Less => f64::from(a < b),
+            Operator::AtMost => f64::from(a <= b),
+            Operator::Greater => f64::from(a > b),
+            Operator::AtLeast => f64::from(a >= b),
+            Operator::Add => a + b,
+            Operator::Subtract => a - b,
+            Operator::Multiply => a * b,
+            Operator::Divide => a / b,
+            Operator::Modulo => a.rem_euclid(b),
+            Operator::Min => a.min(b),
+            Operator::Max => a.max(b),
+        }
+    }
+}
+
+/// How tightly a form binds, weakest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Precedence {
+    Choice,
+    Or,
+    And,
+    Comparison,
+    Sum,
+    Product,
+    Prefix,
+    Unit,
+    Atom,
+}
+
+impl Precedence {
+    /// What the right operand of a left-associative operator must be.
+    fn tighter(self) -> Precedence {
+        use Precedence::*;
+        match self {
+            Choice => Or,
+            Or => And,
+            And => Comparison,
+            Comparison => Sum,
+            Sum => Product,
+            Product => Prefix,
+            Prefix => Unit,
+            Unit | Atom => Atom,
+        }
+    }
+}

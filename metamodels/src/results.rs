@@ -1,0 +1,240 @@
+//! What a simulation found: estimates with confidence intervals, for each point of a sweep.
+
+use std::fmt;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use crate::expr::{Bindings, Expr};
+
+/// The results of a run.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Results {
+    /// The seed that reproduces the run.
+    #[serde(default)]
+    pub seed: u64,
+    /// The level of every interval, between 0 and 1.
+    #[serde(default)]
+    pub confidence: f64,
+    pub points: Vec<Point>,
+    /// The points that an interrupted run did not finish.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub missing: Vec<Assignment>,
+}
+
+/// The value of each variable at one point.
+pub type Assignment = IndexMap<String, ParameterValue>;
+
+/// A number in base units or, for a distribution, its text.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ParameterValue(Expr);
+
+/// The results for one value of each variable.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Point {
+    pub parameters: Assignment,
+    pub status: Status,
+    pub replications: u32,
+    /// The simulated seconds left out at the start of each replication.
+    #[serde(default)]
+    pub warmup: f64,
+    /// The simulated seconds of each replication, warm-up included. None if the model ends by itself.
+    pub horizon: Option<f64>,
+    /// The resource that limits a saturated system, and otherwise the busiest one.
+    pub bottleneck: Option<Element>,
+    /// The queues that grow without bound.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub growing: Vec<Element>,
+    /// In a deadlock, who waits for what.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub waiting: Vec<Wait>,
+    pub metrics: Vec<Metric>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Status {
+    /// The intervals are as narrow as was asked.
+    Converged,
+    /// The budget, or the given number of replications, ran out first.
+    #[default]
+    NotConverged,
+    /// The user set both the horizon and the replications.
+    Fixed,
+    /// A queue grows without bound, so there is no steady response time.
+    Saturated,
+    /// Jobs wait for ever.
+    Deadlock,
+}
+
+/// Names a part of the model.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Element {
+    pub kind: ElementKind,
+    pub element: String,
+}
+
+/// Jobs of one workload that wait for ever at one node.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Wait {
+    pub workload: String,
+    pub node: String,
+    /// The pool that they wait for. None at a join, where they wait for another branch.
+    pub pool: Option<String>,
+    pub jobs: u64,
+}
+
+/// One estimate. A value that does not exist is none.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Metric {
+    pub kind: ElementKind,
+    pub element: String,
+    pub metric: Measure,
+    pub unit: MetricUnit,
+    pub mean: Option<f64>,
+    pub low: Option<f64>,
+    pub high: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum ElementKind {
+    Workload,
+    Scenario,
+    Step,
+    Station,
+    Pool,
+    Run,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Measure {
+    ResponseTime,
+    ResponseTimeP50,
+    ResponseTimeP95,
+    ResponseTimeP99,
+    Throughput,
+    SuccessRate,
+    Utilization,
+    Population,
+    WaitingTime,
+    /// The signals that have been sent and not yet accepted.
+    Backlog,
+    ExecutionTime,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum MetricUnit {
+    #[serde(rename = "s")]
+    Seconds,
+    #[serde(rename = "1/s")]
+    PerSecond,
+    #[serde(rename = "fraction")]
+    Fraction,
+    #[serde(rename = "count")]
+    Count,
+}
+
+impl Point {
+    /// Finds one estimate.
+    pub fn metric(&self, kind: ElementKind, element: &str, measure: Measure) -> Option<&Metric> {
+        self.metrics.iter().find(|row| row.kind == kind && row.metric == measure && row.element == element)
+    }
+}
+
+impl Element {
+    pub fn new(kind: ElementKind, element: &str) -> Element {
+        Element { kind, element: element.to_owned() }
+    }
+}
+
+impl Metric {
+    /// A metric that has no value yet.
+    pub fn new(kind: ElementKind, element: &str, metric: Measure) -> Metric {
+        let unit = match metric {
+            Measure::Throughput => MetricUnit::PerSecond,
+            Measure::SuccessRate | Measure::Utilization => MetricUnit::Fraction,
+            Measure::Population | Measure::Backlog => MetricUnit::Count,
+            Measure::ResponseTime
+            | Measure::ResponseTimeP50
+            | Measure::ResponseTimeP95
+            | Measure::ResponseTimeP99
+            | Measure::WaitingTime
+            | Measure::ExecutionTime => MetricUnit::Seconds,
+        };
+        Metric { kind, element: element.to_owned(), metric, unit, mean: None, low: None, high: None }
+    }
+}
+
+impl ParameterValue {
+    pub fn as_number(&self) -> Option<f64> {
+        match self.0 {
+            Expr::Number(number) => Some(number),
+            _ => None,
+        }
+    }
+}
+
+/// Describes a point of a sweep by the values of its variables.
+pub fn assignment(bindings: &Bindings) -> Assignment {
+    let value = |expr: &Expr| {
+        let number = expr.evaluate(bindings).ok().and_then(|value| value.variate.as_constant());
+        ParameterValue(number.map_or_else(|| expr.clone(), Expr::Number))
+    };
+    bindings.iter().map(|(name, expr)| (name.clone(), value(expr))).collect()
+}
+
+impl fmt::Display for ParameterValue {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl Serialize for ParameterValue {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.0.serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for ParameterValue {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Expr::deserialize(deserializer).map(ParameterValue)
+    }
+}
+
+crate::display_as_saved!(Status, ElementKind, Measure, MetricUnit);
+
+impl fmt::Display for Element {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "the {} `{}`", self.kind, self.element)
+    }
+}
+
+impl fmt::Display for Wait {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let Wait { workload, node, pool, jobs } = self;
+        match jobs {
+            1 => write!(f, "1 job of `{workload}` waits at `{node}`")?,
+            _ => write!(f, "{jobs} jobs of `{workload}` wait at `{node}`")?,
+        }
+        match pool {
+            Some(pool) => write!(f, " for the pool `{pool}`"),
+            None => write!(f, " for a branch that never comes"),
+        }
+    }
+}

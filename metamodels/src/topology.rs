@@ -1,0 +1,45 @@
+//! A queueing network whose structure is settled and whose numbers are still MARTE values.
+
+use serde::{Deserialize, Serialize};
+
+use crate::eqn;
+use crate::marte::Nfp;
+
+pub type Topology = eqn::Network<Unbound>;
+
+/// The tags that a number of the network will be made from.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub enum Unbound {
+    /// The time that a step takes.
+    HostDemand(Vec<Nfp>),
+    /// A user's think time.
+    ExtDelay(Nfp),
+    InterArrivalTime(Vec<Nfp>),
+    ArrivalRate(Nfp),
+    /// The time that a message occupies a network.
+    #[serde(rename_all = "camelCase")]
+    Transfer {
+        msg_size: Vec<Nfp>,
+        capacity: Vec<Nfp>,
+    },
+    /// The latency of a network.
+    BlockT(Vec<Nfp>),
+    /// A count, a probability or a fixed time, which needs no interpreting.
+    Value(Nfp),
+    /// An equal share of the probability that the other branches leave.
+    Rest,
+}
+
+impl Unbound {
+    pub fn tags(&self) -> impl Iterator<Item = &Nfp> {
+        use std::slice::from_ref;
+        let (first, second): (&[Nfp], &[Nfp]) = match self {
+            Unbound::HostDemand(tags) | Unbound::InterArrivalTime(tags) | Unbound::BlockT(tags) => (tags, &[]),
+            Unbound::ExtDelay(tag) | Unbound::ArrivalRate(tag) | Unbound::Value(tag) => (from_ref(tag), &[]),
+            Unbound::Transfer { msg_size, capacity } => (msg_size, capacity),
+            Unbound::Rest => (&[], &[]),
+        };
+        first.iter().chain(second)
+    }
+}

@@ -1,0 +1,288 @@
+//! The part of UML that bears on performance. Every tool's dialect is read into this one model.
+//!
+//! Elements refer to each other by name. A reader makes the names unique and keeps the file's own id beside them.
+
+mod validate;
+
+use serde::{Deserialize, Serialize};
+
+use crate::expr::Expr;
+use crate::marte::{Annotation, Pattern, Tag};
+use crate::parameters::Parameters;
+use crate::{Located, Location, Name, Named, is_default};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Model {
+    pub name: Name,
+    pub classifiers: Named<Classifier>,
+    pub behavior: Behavior,
+}
+
+/// Something that runs, is run on, or connects what is run on.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Classifier {
+    pub kind: ClassifierKind,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
+    /// What it is nested in or, for an instance, what it is an instance of.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub owner: Option<Name>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub deployed_on: Vec<Name>,
+    /// The artifacts that manifest a component.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub artifacts: Vec<Name>,
+    /// The nodes that a path connects.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ends: Vec<Name>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub marte: Box<Annotation>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ClassifierKind {
+    /// A node, a device or an execution environment.
+    Node,
+    Artifact,
+    Component,
+    Class,
+    Actor,
+    /// A communication path.
+    Path,
+    /// A part, an instance specification, or a lane with annotations of its own.
+    Instance,
+}
+
+/// What the system does, and what drives it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Behavior {
+    #[serde(skip_serializing_if = "Parameters::is_empty")]
+    pub parameters: Parameters,
+    #[serde(skip_serializing_if = "Named::is_empty")]
+    pub workloads: Named<Workload>,
+    pub activities: Named<Activity>,
+}
+
+/// A workload event. It has the name of its actor, or else of its scenario.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Workload {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pattern: Option<Located<Pattern>>,
+    /// Each request runs one of these.
+    pub scenarios: Vec<Scenario>,
+    /// Tags of the event that perfcast does not model.
+    #[serde(default, skip_serializing_if = "Named::is_empty")]
+    pub other: Named<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Scenario {
+    pub activity: Name,
+    /// The node that carries the event, if one does.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub start: Option<Name>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub prob: Option<Tag>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Activity {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
+    /// The classifier whose behavior it is. Steps outside all lanes run there.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub context: Option<Name>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub marte: Box<Annotation>,
+    #[serde(skip_serializing_if = "Named::is_empty")]
+    pub lanes: Named<Lane>,
+    pub flow: Flow,
+}
+
+/// An activity partition.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Lane {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub within: Option<Name>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub represents: Option<Name>,
+}
+
+/// The graph of an activity, or of a structured node in it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Flow {
+    pub nodes: Named<Node>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub edges: Vec<Edge>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Node {
+    pub kind: NodeKind,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub lanes: Vec<Name>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub marte: Option<Box<Annotation>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+pub enum NodeKind {
+    Initial,
+    ActivityFinal,
+    FlowFinal,
+    Decision,
+    Merge,
+    Fork,
+    Join,
+    /// A parameter, a buffer or a data store: it passes on what it gets.
+    Object,
+    Action,
+    Call {
+        activity: Name,
+        #[serde(default, skip_serializing_if = "is_default")]
+        asynchronous: bool,
+    },
+    Send {
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        signal: Option<Name>,
+        /// The classifier that it is addressed to.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        target: Option<Name>,
+    },
+    Accept {
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        signals: Vec<Name>,
+    },
+    /// An accept action for a relative time event.
+    Wait(Box<Tag>),
+    /// A structured node or an expansion region.
+    Structured(Box<Flow>),
+    Loop(Box<Loop>),
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Loop {
+    #[serde(skip_serializing_if = "is_default")]
+    pub setup: Flow,
+    #[serde(skip_serializing_if = "is_default")]
+    pub test: Flow,
+    pub body: Flow,
+    /// The test then runs once more than the body.
+    #[serde(skip_serializing_if = "is_default")]
+    pub tested_first: bool,
+}
+
+/// A control flow or an object flow.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Edge {
+    pub from: Name,
+    pub to: Name,
+    /// The guard's text. It is never evaluated: probabilities choose the branch.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub guard: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub marte: Option<Box<Annotation>>,
+}
+
+impl Behavior {
+    /// Visits every expression that is an input to a prediction.
+    pub(crate) fn for_each_expr(&self, visit: &mut impl FnMut(&Location, &Expr)) {
+        for workload in self.workloads.values() {
+            if let Some(pattern) = &workload.pattern {
+                pattern.fields.iter().for_each(|(_, value)| visit(&pattern.at, &value.expr));
+            }
+            workload.scenarios.iter().flat_map(|scenario| &scenario.prob).for_each(|tag| visit(&tag.at, &tag.expr));
+        }
+        for activity in self.activities.values() {
+            let annotations = activity.flow.annotations().chain([&*activity.marte]);
+            annotations.flat_map(Annotation::inputs).for_each(|(_, tag)| visit(&tag.at, &tag.expr));
+            for (_, node) in activity.flow.all_nodes() {
+                if let NodeKind::Wait(time) = &node.kind {
+                    visit(&time.at, &time.expr);
+                }
+            }
+        }
+    }
+}
+
+impl Node {
+    pub fn annotation(&self) -> &Annotation {
+        self.marte.as_deref().unwrap_or(Annotation::empty())
+    }
+}
+
+impl Edge {
+    pub fn annotation(&self) -> &Annotation {
+        self.marte.as_deref().unwrap_or(Annotation::empty())
+    }
+
+    /// Edges seldom have names, so they go by their ends.
+    pub fn label(&self) -> Name {
+        self.from.at.of(format!("{} to {}", self.from, self.to))
+    }
+}
+
+impl Activity {
+    /// The classifiers that a node's lanes and the lanes around those represent, innermost first.
+    pub fn represented<'a>(&'a self, node: &'a Node) -> impl Iterator<Item = &'a Name> {
+        let outwards = |lane| std::iter::successors(self.lanes.get(lane), |lane| self.lanes.get(lane.within.as_ref()?));
+        node.lanes.iter().flat_map(outwards).filter_map(|lane| lane.represents.as_ref())
+    }
+}
+
+impl NodeKind {
+    pub fn is_control(&self) -> bool {
+        use NodeKind::*;
+        matches!(self, Initial | ActivityFinal | FlowFinal | Decision | Merge | Fork | Join | Object)
+    }
+
+    /// The flows nested directly in a node of this kind.
+    pub fn flows(&self) -> Vec<&Flow> {
+        match self {
+            NodeKind::Structured(flow) => vec![flow],
+            NodeKind::Loop(parts) => vec![&parts.setup, &parts.test, &parts.body],
+            _ => Vec::new(),
+        }
+    }
+}
+
+impl Flow {
+    /// This flow and those nested in it, at any depth.
+    pub fn with_nested(&self) -> Vec<&Flow> {
+        let mut flows = vec![self];
+        let mut next = 0;
+        while let Some(&flow) = flows.get(next) {
+            flows.extend(flow.nodes.values().flat_map(|node| node.kind.flows()));
+            next += 1;
+        }
+        flows
+    }
+
+    /// The nodes at any depth.
+    pub fn all_nodes(&self) -> impl Iterator<Item = (&Name, &Node)> {
+        self.with_nested().into_iter().flat_map(|flow| &flow.nodes)
+    }
+
+    /// The annotations of the nodes and edges at any depth.
+    pub fn annotations(&self) -> impl Iterator<Item = &Annotation> {
+        self.with_nested().into_iter().flat_map(|flow| {
+            let on_nodes = flow.nodes.values().map(|node| &node.marte);
+            on_nodes.chain(flow.edges.iter().map(|edge| &edge.marte)).filter_map(Option::as_deref)
+        })
+    }
+}
