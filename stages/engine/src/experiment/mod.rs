@@ -1,0 +1,87 @@
+//! Runs every point of a sweep on a pool of threads.
+//!
+//! A point is a pilot run, which plans, and then replications until the intervals are narrow enough. Which
+//! replications run, and the order in which they are added up, never depend on the threads.
+
+mod pilot;
+mod point;
+mod replication;
+mod survey;
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use perfcast_metamodels::eqn::bound;
+use perfcast_metamodels::results::{Results, assignment};
+use perfcast_metamodels::{Diagnostics, Failed, Location, eqn};
+
+use self::point::Experiment;
+use crate::kernel::Simulation;
+use crate::protocol::{History, Program};
+use crate::sampler::StableHash;
+use crate::{Monitor, Settings, Unmonitored};
+
+/// Simulates a network at each point of its sweep. If the monitor cancels, the unfinished points are listed as missing.
+pub fn simulate(
+    network: &eqn::Network,
+    settings: &Settings,
+    monitor: &dyn Monitor,
+    diagnostics: &mut Diagnostics,
+) -> Result<Results, Failed> {
+    let points = network.points(diagnostics)?;
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(settings.threads.unwrap_or(0)).build().map_err(|error| {
+        diagnostics.error(&Location::default(), format!("cannot start the threads: {error}"), "try a lower --threads")
+    })?;
+    monitor.begin(points.len());
+    let run = |index: usize| {
+        let mut notes = Diagnostics::default();
+        let swept = network.parameters.swept().map(|name| format!("{name} = {}", points[index][name.as_str()]));
+        let label = swept.collect::<Vec<_>>().join(", ");
+        let point = network.bind(&points[index], &mut notes).ok().and_then(|bound| {
+            Experiment::new(&Program::compile(&bound, History::Forgotten), settings, monitor, index, label)
+                .run(&mut notes)
+        });
+        (point, notes)
+    };
+
+    // Points are started in order, so that an interrupted sweep has finished as many as it could.
+    let outcomes: Vec<OnceLock<_>> = points.iter().map(|_| OnceLock::new()).collect();
+    let next = AtomicUsize::new(0);
+    pool.broadcast(|_| {
+        loop {
+            let index = next.fetch_add(1, Ordering::Relaxed);
+            let Some(outcome) = outcomes.get(index).filter(|_| !monitor.is_cancelled()) else { break };
+            outcome.get_or_init(|| run(index));
+        }
+    });
+
+    let mut results = Results::default();
+    (results.seed, results.confidence) = (settings.seed, settings.confidence);
+    for (bindings, outcome) in points.iter().zip(outcomes) {
+        let (point, notes) = outcome.into_inner().unwrap_or_default();
+        diagnostics.extend(notes.iter().cloned());
+        match point {
+            Some(mut point) => {
+                point.parameters = assignment(bindings);
+                results.points.push(point);
+            }
+            None => results.missing.push(assignment(bindings)),
+        }
+    }
+    diagnostics.unless_failed(results)
+}
+
+/// Hashes which class of job comes to which node at what time, over the first `horizon` seconds of one replication.
+///
+/// It does not depend on how the engine is laid out, so a change that keeps it has not changed what is simulated.
+pub fn fingerprint(network: &bound::Network, seed: u64, horizon: f64) -> u64 {
+    let program = Program::compile(network, History::Hashed);
+    let mut simulation = Simulation::new(&program, replication_seed(seed, 0));
+    simulation.run_until(horizon, u64::MAX, &Unmonitored);
+    simulation.history().0
+}
+
+/// It leaves out the point, so that the points of a sweep share their random numbers.
+fn replication_seed(seed: u64, replication: u32) -> StableHash {
+    StableHash::default().word(seed).word(replication.into())
+}

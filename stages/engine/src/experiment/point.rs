@@ -1,0 +1,337 @@
+//! One point of a sweep: plan, replicate until the precision is met, and say what was found.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use perfcast_metamodels::eqn::bound::NodeId;
+use perfcast_metamodels::results::{Element, ElementKind, Measure, Metric, Point, Status, Wait};
+use perfcast_metamodels::{Diagnostics, Location, enumerate};
+use rayon::prelude::*;
+
+use super::pilot::{FEWEST_REPLICATIONS, Finding, Pilot, Plan};
+use super::replication::Replication;
+use super::survey::{QueueId, Survey};
+use crate::kernel::{Simulation, Stop};
+use crate::protocol::Program;
+use crate::statistics::{Estimates, Regime, tidy};
+use crate::{Monitor, Settings};
+
+pub struct Experiment<'e> {
+    pub program: &'e Program<'e>,
+    pub settings: &'e Settings,
+    pub monitor: &'e dyn Monitor,
+    pub survey: Survey<'e>,
+    /// The point's place in the sweep.
+    index: usize,
+    /// The values of its swept variables, for messages.
+    label: String,
+}
+
+/// Why a point has no estimates.
+pub enum Halt {
+    Cancelled,
+    Deadlock(Vec<Wait>),
+    /// It went past this limit on jobs.
+    Crowded(u64),
+    Standstill(Option<NodeId>),
+}
+
+/// What the replications so far add up to.
+struct Evidence<'e> {
+    estimates: Estimates<'e>,
+    /// The replications that ended by themselves.
+    ended: u32,
+    /// For each queue, the replications in which it grew.
+    grew: BTreeMap<QueueId, u32>,
+    steps: u64,
+}
+
+impl<'e> Experiment<'e> {
+    pub fn new(
+        program: &'e Program<'e>,
+        settings: &'e Settings,
+        monitor: &'e dyn Monitor,
+        index: usize,
+        label: String,
+    ) -> Self {
+        Experiment { program, settings, monitor, survey: Survey::new(program, settings.precision), index, label }
+    }
+
+    /// Gives nothing if it was cancelled or has reported an error.
+    pub fn run(&self, notes: &mut Diagnostics) -> Option<Point> {
+        let network = self.program.network;
+        let point = match self.plan(notes).and_then(|plan| self.replicate(&plan, notes)) {
+            Ok(point) => point,
+            Err(Halt::Deadlock(waiting)) => self.deadlocked(waiting, notes),
+            Err(Halt::Cancelled) => return None,
+            Err(Halt::Crowded(limit)) => {
+                let message = self.about(format!("the model is past the limit of {limit} jobs and open calls at once"));
+                notes.error(
+                    &network.workloads[0].name.at,
+                    message,
+                    "look for a recursion, a fork or a spawn that multiplies without end",
+                );
+                return None;
+            }
+            Err(Halt::Standstill(node)) => {
+                let name = node.map_or(&network.workloads[0].name, |node| &network.node(node).name);
+                let message = self.about(format!("jobs loop through `{name}` and time stands still"));
+                notes.error(
+                    &name.at,
+                    message,
+                    "give a step of the loop a time; users who can be dropped need a think time",
+                );
+                return None;
+            }
+        };
+        self.monitor.progress(self.index, 1.0);
+        Some(point)
+    }
+
+    /// Turns a stop that ends the point into its reason.
+    pub fn check(&self, simulation: &Simulation, stop: Stop) -> Result<(), Halt> {
+        match stop {
+            Stop::Cancelled => Err(Halt::Cancelled),
+            Stop::Standstill(node) => Err(Halt::Standstill(node)),
+            _ => Some(simulation.deadlock())
+                .filter(|waiting| !waiting.is_empty())
+                .map(Halt::Deadlock)
+                .map_or(Ok(()), Err),
+        }
+    }
+
+    /// What setting up and adding up one replication costs, in steps.
+    pub fn overhead(&self) -> u64 {
+        200 + 5 * self.program.slots.len() as u64
+    }
+
+    fn plan(&self, notes: &mut Diagnostics) -> Result<Plan, Halt> {
+        let Settings { horizon, warmup, replications, .. } = *self.settings;
+        let mut plan = match (horizon, warmup) {
+            (Some(_), Some(warmup)) => {
+                let replications = FEWEST_REPLICATIONS;
+                Plan { finding: Finding::Sound, warmup, length: None, jitter: 0.0, replications, steps_taken: 0 }
+            }
+            _ => Pilot::plan(self)?,
+        };
+        plan.replications = replications.unwrap_or(plan.replications);
+        plan.warmup = warmup.unwrap_or(plan.warmup);
+        if let Some(horizon) = horizon {
+            if warmup.is_none() && plan.warmup > horizon / 2.0 {
+                if plan.finding == Finding::Sound {
+                    let message = format!(
+                        "the horizon of {horizon} s is short for a warm-up of about {:.3} s, so the results lean towards an empty system",
+                        plan.warmup
+                    );
+                    notes.warn(
+                        &Location::default(),
+                        self.about(message),
+                        "lengthen the horizon or leave it out; a given warm-up silences this",
+                    );
+                }
+                plan.warmup = horizon / 2.0;
+            }
+            plan.length = Some(horizon - plan.warmup);
+        }
+        if horizon.is_some() || warmup.is_some() {
+            plan.jitter = 0.0;
+        }
+        Ok(plan)
+    }
+
+    fn replicate(&self, plan: &Plan, notes: &mut Diagnostics) -> Result<Point, Halt> {
+        let Settings { precision, confidence, budget, replications: given, .. } = *self.settings;
+        let mut evidence =
+            Evidence { estimates: Estimates::new(self.program.network), ended: 0, grew: BTreeMap::new(), steps: 0 };
+        let mut wanted = plan.replications;
+        loop {
+            self.add_replications(plan, wanted, &mut evidence)?;
+            let (regime, _) = self.regime(plan, &evidence);
+            let (width, _) = evidence.estimates.widest(regime, confidence);
+            let affordable = budget.saturating_sub(plan.steps_taken) / (evidence.steps / u64::from(wanted)).max(1);
+            let is_over =
+                given.is_some() || matches!(plan.finding, Finding::Unsettled(_)) || affordable <= wanted.into();
+            if width <= precision || is_over {
+                return Ok(self.conclude(plan, &evidence, notes));
+            }
+            let enough = (1.15 * f64::from(wanted) * (width / precision).powi(2)).ceil() as u32;
+            wanted = u64::from(enough.clamp(wanted + 2, wanted.saturating_mul(4)))
+                .min(affordable)
+                .min(u32::MAX as u64 / 8) as u32;
+        }
+    }
+
+    fn add_replications(&self, plan: &Plan, wanted: u32, evidence: &mut Evidence) -> Result<(), Halt> {
+        /// Bounds the tallies that wait to be added in order.
+        const CHUNK: u32 = 256;
+        const UNIT: f64 = 1024.0;
+        let done = AtomicU64::new(u64::from(evidence.estimates.replications()) * UNIT as u64);
+        let progress = |share: f64| {
+            let units = done.fetch_add((share * UNIT) as u64, Ordering::Relaxed);
+            self.monitor.progress(self.index, units as f64 / UNIT / f64::from(wanted));
+        };
+        while evidence.estimates.replications() < wanted {
+            let first = evidence.estimates.replications();
+            let chunk = (first..wanted.min(first + CHUNK)).into_par_iter().with_max_len(1);
+            for replication in chunk.map(|index| Replication::run(self, plan, index, progress)).collect::<Vec<_>>() {
+                let replication = replication?;
+                evidence.estimates.add(&replication.tally, replication.time);
+                evidence.ended += u32::from(replication.stop == Stop::Ended);
+                evidence.steps += replication.steps + self.overhead();
+                replication.growing.into_iter().for_each(|queue| *evidence.grew.entry(queue).or_default() += 1);
+            }
+        }
+        Ok(())
+    }
+
+    /// Also gives the queues that grow.
+    fn regime(&self, plan: &Plan, evidence: &Evidence) -> (Regime, Vec<QueueId>) {
+        let replications = evidence.estimates.replications();
+        let mut growing: Vec<QueueId> = match &plan.finding {
+            Finding::Saturated(queues) => queues.clone(),
+            _ => {
+                evidence.grew.iter().filter(|(_, count)| 2 * **count > replications).map(|(queue, _)| *queue).collect()
+            }
+        };
+        if growing.is_empty() {
+            growing.extend(self.survey.overloaded.first());
+        }
+        match (evidence.ended == replications, growing.is_empty()) {
+            (true, _) => (Regime::Terminating, Vec::new()),
+            (false, true) => (Regime::Steady, growing),
+            (false, false) => (Regime::Saturated, growing),
+        }
+    }
+
+    fn conclude(&self, plan: &Plan, evidence: &Evidence, notes: &mut Diagnostics) -> Point {
+        let Settings { precision, confidence, replications, horizon, .. } = *self.settings;
+        let (regime, growing) = self.regime(plan, evidence);
+        let (width, widest) = evidence.estimates.widest(regime, confidence);
+        let mut point = Point::default();
+        point.replications = evidence.estimates.replications();
+        point.warmup = tidy(plan.warmup);
+        point.horizon = plan.length.map(|length| tidy(plan.warmup + length));
+        point.metrics = evidence.estimates.metrics(regime, confidence);
+        point.growing = growing.iter().map(|queue| self.survey.element(*queue)).collect();
+        point.bottleneck = bottleneck(&point.metrics, &point.growing);
+
+        let nowhere = Location::default();
+        point.status = if let (Some(queue), Some(bottleneck)) = (point.growing.first(), &point.bottleneck) {
+            let cause =
+                if queue == bottleneck { String::new() } else { format!(", because {bottleneck} is always busy") };
+            let message = format!("the system is saturated: the queue at {queue} grows without bound{cause}");
+            notes.warn(
+                &nowhere,
+                self.about(message),
+                format!("lower the load, or give `{}` more capacity", bottleneck.element),
+            );
+            Status::Saturated
+        } else if replications.is_some() && horizon.is_some() {
+            Status::Fixed
+        } else if let Finding::Unsettled(climbing) = &plan.finding {
+            let mut message = "the run neither ended nor reached a steady state within the budget, so its figures depend on its length".to_owned();
+            if let Some(queue) = climbing.first() {
+                message += &format!("; the queue at {} was still climbing", self.survey.element(*queue));
+            }
+            notes.warn(
+                &nowhere,
+                self.about(message),
+                "a load close to 100% does this; raise `budget` in the simulate stage",
+            );
+            Status::NotConverged
+        } else if width > precision {
+            let (replications, asked) = (point.replications, precision * 100.0);
+            let found = if width.is_finite() {
+                format!("is {:.1}% of its mean", width * 100.0)
+            } else {
+                "is unknown".to_owned()
+            };
+            let message =
+                format!("after {replications} replications the interval of {widest} {found}, not {}%", tidy(asked));
+            notes.warn(
+                &nowhere,
+                self.about(message),
+                "allow more replications or a larger `budget`, or ask for less precision",
+            );
+            Status::NotConverged
+        } else {
+            Status::Converged
+        };
+        self.note_what_is_not_measured(plan, regime, &point, notes);
+        point
+    }
+
+    fn note_what_is_not_measured(&self, plan: &Plan, regime: Regime, point: &Point, notes: &mut Diagnostics) {
+        let network = self.program.network;
+        let mortal = || {
+            network
+                .workloads
+                .iter()
+                .filter(|workload| workload.load.is_active() && self.program.ends[workload.start.index()])
+        };
+        let has_response = |name: &str| {
+            point.metric(ElementKind::Workload, name, Measure::SuccessRate).is_some_and(|row| row.mean.is_some())
+        };
+        let (seen, unseen): (Vec<_>, Vec<_>) = mortal().partition(|workload| has_response(&workload.name));
+        if let Some(first) = unseen.first().filter(|_| regime != Regime::Saturated) {
+            let message = format!(
+                "no request of {} ended in the measured time",
+                enumerate(unseen.iter().map(|workload| &workload.name))
+            );
+            notes.warn(&first.name.at, self.about(message), "a longer horizon would measure them");
+        }
+        let finite: Vec<_> =
+            seen.iter().filter(|workload| workload.load.is_finite()).map(|workload| &workload.name).collect();
+        if let Some(first) =
+            finite.first().filter(|_| regime == Regime::Steady && plan.warmup > 0.0 && self.settings.warmup.is_none())
+        {
+            let message = format!("the other figures are of the steady state after {} ended", enumerate(&finite));
+            notes.warn(&first.at, message, "to measure a period that includes it, give a horizon and a warm-up");
+        }
+        if regime == Regime::Terminating && mortal().next().is_none() {
+            let name = &network.workloads[0].name;
+            let message = format!(
+                "the run ends with every job, those of `{name}` among them, waiting for a signal in an endless loop"
+            );
+            notes.warn(&name.at, self.about(message), "if they should go on, one of them must send before it waits");
+        }
+    }
+
+    fn deadlocked(&self, waiting: Vec<Wait>, notes: &mut Diagnostics) -> Point {
+        let nodes = &self.program.network.nodes;
+        let first = nodes.iter().find(|node| node.name.value == waiting[0].node).map(|node| node.name.at.clone());
+        let waits: Vec<String> = waiting.iter().take(10).map(Wait::to_string).collect();
+        let hint = match waiting[0].pool {
+            Some(_) => {
+                "take pools in one order, and make sure that every token or signal waited for is released or sent"
+            }
+            None => "every branch of a fork must reach its join",
+        };
+        notes.warn(&first.unwrap_or_default(), self.about(format!("deadlock: {}", waits.join("; "))), hint);
+        let mut point = Point::default();
+        (point.status, point.waiting) = (Status::Deadlock, waiting);
+        point
+    }
+
+    fn about(&self, message: String) -> String {
+        if self.label.is_empty() { message } else { format!("at {}, {message}", self.label) }
+    }
+}
+
+/// The resource whose queue grows, or else the busiest. A pool is full because its holders wait for a station, if
+/// there is a station that is as good as never idle.
+fn bottleneck(metrics: &[Metric], growing: &[Element]) -> Option<Element> {
+    const ALWAYS_BUSY: f64 = 0.98;
+    let busiest = |wanted: &dyn Fn(&Metric) -> bool| {
+        let utilizations =
+            metrics.iter().rev().filter(|row| row.metric == Measure::Utilization && row.mean > Some(0.0));
+        let row = utilizations
+            .filter(|row| wanted(row))
+            .max_by(|a, b| a.mean.unwrap_or(0.0).total_cmp(&b.mean.unwrap_or(0.0)))?;
+        Some(Element::new(row.kind, &row.element))
+    };
+    (growing.first().filter(|queue| queue.kind == ElementKind::Station).cloned())
+        .or_else(|| busiest(&|row| row.kind == ElementKind::Station && row.mean >= Some(ALWAYS_BUSY)))
+        .or_else(|| growing.first().cloned())
+        .or_else(|| busiest(&|_| true))
+}

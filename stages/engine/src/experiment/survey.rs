@@ -1,0 +1,146 @@
+//! What is known of a network's behaviour before it runs, and the test for saturation that builds on it.
+
+use perfcast_metamodels::eqn::bound::{Action, Load, Network, Node, Workload};
+use perfcast_metamodels::expr::Variate;
+use perfcast_metamodels::results::{Element, ElementKind};
+
+use crate::kernel::QueueLevel;
+use crate::protocol::Program;
+use crate::statistics::series;
+
+/// A station or a pool, by its place among the stations followed by the pools.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct QueueId(pub usize);
+
+pub struct Survey<'n> {
+    network: &'n Network,
+    /// The stations that the open workloads alone overload, the worst first.
+    pub overloaded: Vec<QueueId>,
+    /// The queues that could grow without bound.
+    unbounded: Vec<QueueId>,
+    /// For each pool, whether spare tokens are work that waits. For a rate limiter, say, they are not.
+    pub queues_signals: Vec<bool>,
+    /// For each workload, the requests needed to have seen each rare step that weighs on its response time.
+    pub fewest_requests: Vec<f64>,
+    /// No longer than the time between two events, as far as that can be told.
+    pub time_scale: f64,
+    pub is_random: bool,
+}
+
+/// A queue is taken to grow when its growth is this many standard errors above zero.
+pub const GROWS: f64 = 6.0;
+
+impl<'n> Survey<'n> {
+    pub fn new(program: &Program<'n>, precision: f64) -> Survey<'n> {
+        let network = program.network;
+        let times = || network.nodes.iter().filter_map(Node::time).chain(network.workloads.iter().map(time_of));
+        let varies = |node: &Node| match &node.action {
+            Action::Repeat { times, .. } => times.as_constant().is_none_or(|times| times.fract() != 0.0),
+            _ => node.next.len() > 1,
+        };
+        let is_random = times().any(|time| time.as_constant().is_none()) || network.nodes.iter().any(varies);
+        let shortest = times().filter_map(Variate::mean).filter(|mean| *mean > 0.0).min_by(f64::total_cmp);
+
+        let recurs = |workload: &&Workload| !workload.load.is_finite() || !program.ends[workload.start.index()];
+        let not_open = || network.workloads.iter().filter(|workload| !workload.load.is_open());
+        let loads = network.offered_load();
+        let drops = network.stations.iter().any(|station| station.capacity.is_some());
+        let mut overloaded = Vec::new();
+        if let Some(loads) = loads.as_ref().filter(|_| !drops) {
+            // At exactly full load a queue is bounded only if nothing varies.
+            let limit = if is_random { 1.0 - 1e-9 } else { 1.0 + 1e-9 };
+            overloaded.extend((0..loads.len()).filter(|station| loads[*station] > limit).map(QueueId));
+            overloaded.sort_by(|a, b| loads[b.0].total_cmp(&loads[a.0]));
+        }
+        let loaded_by_others =
+            marked(network, not_open().filter(recurs), network.stations.len(), |node| match node.action {
+                Action::Serve { station, .. } => Some(station.index()),
+                _ => None,
+            });
+        let may_grow = |queue: &usize| match network.stations.get(*queue) {
+            Some(station) if station.capacity.is_some() => false,
+            Some(_) => loaded_by_others[*queue] || loads.as_ref().is_none_or(|loads| loads[*queue] > 1.0 - 1e-9),
+            None => true,
+        };
+        let has_recurring = network.workloads.iter().any(|workload| recurs(&workload));
+        let queues = if has_recurring { network.stations.len() + network.pools.len() } else { 0 };
+
+        // An open workload's tokens pile up when it has too few requests; anyone else's when it is too slow.
+        let mut queues_signals =
+            marked(network, not_open(), network.pools.len(), |node| Some(node.awaited_pool()?.index()));
+        queues_signals.iter_mut().zip(&network.pools).for_each(|(queues, pool)| *queues &= pool.is_signal());
+        Survey {
+            network,
+            overloaded,
+            unbounded: (0..queues).filter(may_grow).map(QueueId).collect(),
+            queues_signals,
+            fewest_requests: network
+                .workloads
+                .iter()
+                .map(|workload| fewest_requests(network, workload, precision))
+                .collect(),
+            time_scale: shortest.unwrap_or(1.0) / (1 + network.users()) as f64,
+            is_random,
+        }
+    }
+
+    /// The queues whose growth over these evenly spaced looks is above `threshold`, the longest first.
+    pub fn growing<'a>(
+        &self,
+        looks: impl Iterator<Item = &'a Vec<QueueLevel>> + Clone,
+        threshold: f64,
+    ) -> Vec<QueueId> {
+        let Some(last) = looks.clone().last() else { return Vec::new() };
+        // The users of closed workloads can fill a queue steadily, but only up to their number.
+        let explained = 100.0 + 2.0 * self.network.users() as f64;
+        let grows =
+            |queue: &QueueId| series::growth(&looks.clone().map(|look| look[queue.0]).collect::<Vec<_>>()) > threshold;
+        let long = self.unbounded.iter().copied().filter(|queue| last[queue.0].backlog > explained);
+        let mut growing: Vec<QueueId> = long.filter(grows).collect();
+        growing.sort_by(|a, b| last[b.0].backlog.total_cmp(&last[a.0].backlog));
+        growing
+    }
+
+    pub fn element(&self, queue: QueueId) -> Element {
+        match self.network.stations.get(queue.0) {
+            Some(station) => Element::new(ElementKind::Station, &station.name),
+            None => Element::new(ElementKind::Pool, &self.network.pools[queue.0 - self.network.stations.len()].name),
+        }
+    }
+}
+
+fn time_of(workload: &Workload) -> &Variate {
+    match &workload.load {
+        Load::Closed { think: time, .. } | Load::Open { interarrival: time, .. } | Load::Finite { at: time, .. } => {
+            time
+        }
+    }
+}
+
+/// Marks the resources that the nodes within reach of these workloads use.
+fn marked<'a>(
+    network: &Network,
+    workloads: impl Iterator<Item = &'a Workload>,
+    count: usize,
+    resource: impl Fn(&Node) -> Option<usize>,
+) -> Vec<bool> {
+    let mut marks = vec![false; count];
+    let reachable = network.reachable(workloads.map(|workload| workload.start));
+    let nodes = network.nodes.iter().zip(reachable).filter(|(_, reached)| *reached);
+    nodes.filter_map(|(node, _)| resource(node)).for_each(|index| marks[index] = true);
+    marks
+}
+
+/// A run that has not met a rare, slow step shows no trace of it, not even in the width of its intervals.
+fn fewest_requests(network: &Network, workload: &Workload, precision: f64) -> f64 {
+    const VISITS_NEEDED: f64 = 30.0;
+    /// Solving the traffic equations once per workload must stay quick.
+    const MOST_WORK: usize = 5_000_000;
+    let is_affordable = network.nodes.len() * network.workloads.len() <= MOST_WORK;
+    let Some(visits) = is_affordable.then(|| network.visits([(workload.start, 1.0)])).flatten() else { return 0.0 };
+    let time = |node: &Node| node.time().and_then(Variate::mean).unwrap_or(0.0);
+    let shares: Vec<f64> = network.nodes.iter().zip(&visits).map(|(node, visits)| visits * time(node)).collect();
+    let negligible = shares.iter().sum::<f64>() * precision / 4.0;
+    let weighty = visits.iter().zip(shares).filter(|(_, share)| *share > negligible);
+    weighty.map(|(visits, _)| VISITS_NEEDED / visits).fold(0.0, f64::max)
+}

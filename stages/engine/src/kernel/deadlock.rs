@@ -1,0 +1,136 @@
+//! Tells jobs that wait for ever from jobs that wait long.
+//!
+//! A pool is dead if no job that can still move, now or later, can reach a node that refills it. The analysis starts
+//! from all exhausted pools and revives them until nothing changes, so it never takes a slow system for a dead one.
+//! It works while the rest of the system still runs.
+
+use std::collections::{BTreeMap, HashSet};
+
+use perfcast_metamodels::eqn::bound::{Action, Load, Node, NodeId, PoolId};
+use perfcast_metamodels::results::Wait;
+
+use super::Simulation;
+use super::context::{Job, JobId};
+use super::pool::Pool;
+use crate::protocol::Interpreter;
+
+impl Simulation<'_> {
+    /// The jobs that wait for ever, other than idle ones. It is exact only between two instants.
+    pub fn deadlock(&self) -> Vec<Wait> {
+        let mut stuck = self.stranded_jobs();
+        if self.pools.iter().any(|pool| !pool.queue.is_empty()) && self.ready.is_empty() {
+            let dead = self.dead_pools();
+            let waiting = self.pool_waiters().filter(|(_, pool)| dead[pool.index()]);
+            stuck.extend(waiting.filter(|(job, pool)| !self.is_idle(&self.jobs[*job], *pool)).map(|(job, _)| job));
+        }
+        let mut groups = BTreeMap::<(u16, NodeId), u64>::new();
+        for job in stuck.into_iter().map(|job| &self.jobs[job]) {
+            if let Some(node) = self.program.slots[job.cursor.index()].node {
+                *groups.entry((job.workload, node)).or_default() += 1;
+            }
+        }
+        let network = self.program.network;
+        let describe = |((workload, node), jobs): ((u16, NodeId), u64)| {
+            let (node, mut wait) = (network.node(node), Wait::default());
+            wait.workload = network.workloads[usize::from(workload)].name.to_string();
+            wait.node = node.name.to_string();
+            wait.pool = node.awaited_pool().map(|pool| network.pools[pool.index()].name.to_string());
+            wait.jobs = jobs;
+            wait
+        };
+        groups.into_iter().map(describe).collect()
+    }
+
+    /// The jobs at joins in frames where no other job is left.
+    fn stranded_jobs(&self) -> Vec<JobId> {
+        let mut stranded = Vec::new();
+        if self.stranded {
+            for (_, frame) in self.frames.iter().filter(|(_, frame)| frame.parked == frame.jobs) {
+                let next = |job: &JobId| Some(self.jobs[*job].sibling).filter(|next| *next != JobId::NONE);
+                stranded.extend(std::iter::successors(Some(frame.first_parked), next));
+            }
+        }
+        stranded
+    }
+
+    fn pool_waiters(&self) -> impl Iterator<Item = (JobId, PoolId)> {
+        let queued = (self.pools.iter().enumerate())
+            .flat_map(|(index, pool)| pool.queue.iter().map(move |(job, _)| (*job, PoolId::new(index))));
+        queued.chain(self.shares.iter().flat_map(|((_, pool), share)| share.waiting.iter().map(|job| (*job, *pool))))
+    }
+
+    /// A job in an endless loop that waits for its next signal has nothing left to do.
+    fn is_idle(&self, job: &Job, pool: PoolId) -> bool {
+        let can_end = |step| self.program.node_at(step).is_none_or(|node| node.ends_after(&self.program.ends));
+        self.program.network.pools[pool.index()].is_signal() && !self.frames.steps(job).all(can_end)
+    }
+
+    fn dead_pools(&self) -> Vec<bool> {
+        let mut dead: Vec<bool> = self.pools.iter().map(Pool::is_exhausted).collect();
+        loop {
+            let mut revived = false;
+            for pool in self.refilled_pools(&dead) {
+                revived |= std::mem::take(&mut dead[pool.index()]);
+            }
+            if !revived {
+                return dead;
+            }
+        }
+    }
+
+    /// The pools that some job may yet refill, if the `dead` ones never grant again.
+    fn refilled_pools(&self, dead: &[bool]) -> Vec<PoolId> {
+        let network = self.program.network;
+        let is_blocked = |node: &Node| node.awaited_pool().is_some_and(|pool| dead[pool.index()]);
+        let mut blocked = vec![false; self.jobs.iter().last().map_or(0, |(index, _)| index as usize + 1)];
+        self.pool_waiters().filter(|(_, pool)| dead[pool.index()]).for_each(|(job, _)| blocked[job.0 as usize] = true);
+        let returns = network.can_end(is_blocked);
+        let mut pending = Vec::new();
+        let mut resumed = HashSet::new();
+        let mut moving = vec![false; network.workloads.len()];
+        let mut moving_requests = HashSet::new();
+        for (_, job) in self.jobs.iter().filter(|(index, _)| !blocked[*index as usize]) {
+            if matches!(self.program.slots[job.cursor.index()].interpreter, Interpreter::Join { .. }) {
+                continue;
+            }
+            moving[usize::from(job.workload)] = true;
+            moving_requests
+                .extend(self.frames.stack(job.frame).last().filter(|frame| self.frames[*frame].shares_tokens));
+            for id in self.frames.steps(job).filter_map(|step| self.program.slots[step.index()].node) {
+                let node = network.node(id);
+                if resumed.insert(id) {
+                    pending.extend(
+                        node.successors().chain(node.entry().filter(|_| matches!(node.action, Action::Repeat { .. }))),
+                    );
+                }
+                if !node.ends_after(&returns) {
+                    break;
+                }
+            }
+        }
+        for (index, workload) in network.workloads.iter().enumerate() {
+            let comes_again = match workload.load {
+                Load::Open { .. } => true,
+                Load::Closed { .. } => moving[index],
+                Load::Finite { jobs, .. } => self.arrivals[index] < jobs.into(),
+            };
+            pending.extend(comes_again.then_some(workload.start));
+        }
+        // A request that shares a token returns it at the latest when it ends.
+        let shared =
+            self.shares.iter().filter(|((request, _), share)| share.granted && moving_requests.contains(request));
+        let mut refilled: Vec<PoolId> = shared.map(|((_, pool), _)| *pool).collect();
+        let mut seen = vec![false; network.nodes.len()];
+        while let Some(id) = pending.pop() {
+            let node = network.node(id);
+            if !std::mem::replace(&mut seen[id.index()], true) && !is_blocked(node) {
+                refilled.extend(node.refilled_pool());
+                pending.extend(node.entry());
+                if !matches!(node.action, Action::Call(entry) if !returns[entry.index()]) {
+                    pending.extend(node.successors());
+                }
+            }
+        }
+        refilled
+    }
+}

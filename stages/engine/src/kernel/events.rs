@@ -1,0 +1,112 @@
+//! The event list, in two levels.
+//!
+//! Each station and each source has one timer in a tournament tree, so a small network needs no heap operation for an
+//! event. Jobs that wait for a time of their own lie in a [`Calendar`], whose earliest entry is one such timer.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::context::JobId;
+
+pub const NEVER: f64 = f64::INFINITY;
+
+/// Times are never negative, so their bits order as they do. The low half settles ties.
+#[inline(always)]
+fn key(time: f64, tie: u64) -> u128 {
+    (u128::from(time.to_bits()) << 64) | u128::from(tie)
+}
+
+#[inline(always)]
+fn time_of(key: u128) -> f64 {
+    f64::from_bits((key >> 64) as u64)
+}
+
+/// A fixed set of timers. Of two that are due at once, the lower index goes first.
+pub struct Timers {
+    /// Node `i` holds the earlier of nodes `2i` and `2i + 1`; the second half holds the timers.
+    tree: Vec<u128>,
+}
+
+impl Timers {
+    pub fn new(count: usize) -> Timers {
+        Timers { tree: vec![key(NEVER, 0); 2 * count.max(1)] }
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, timer: usize, time: f64) {
+        let tree = &mut self.tree[..];
+        let mut node = tree.len() / 2 + timer;
+        let mut earliest = key(time, timer as u64);
+        tree[node] = earliest;
+        while node > 1 {
+            earliest = earliest.min(tree[node ^ 1]);
+            node /= 2;
+            tree[node] = earliest;
+        }
+    }
+
+    /// The earliest time, and its timer.
+    #[inline(always)]
+    pub fn first(&self) -> (f64, usize) {
+        (time_of(self.tree[1]), self.tree[1] as u32 as usize)
+    }
+}
+
+/// Jobs in order of time and, at one time, in order of arrival.
+#[derive(Default)]
+pub struct Calendar {
+    heap: BinaryHeap<Reverse<u128>>,
+    arrivals: u32,
+}
+
+impl Calendar {
+    #[inline(always)]
+    pub fn push(&mut self, time: f64, job: JobId) {
+        self.arrivals = if self.heap.is_empty() { 0 } else { self.arrivals.wrapping_add(1) };
+        self.heap.push(Reverse(key(time, (u64::from(self.arrivals) << 32) | u64::from(job.0))));
+    }
+
+    #[inline(always)]
+    pub fn pop(&mut self) -> JobId {
+        self.heap.pop().map_or(JobId::NONE, |Reverse(key)| JobId(key as u32))
+    }
+
+    #[inline(always)]
+    pub fn first_time(&self) -> f64 {
+        self.heap.peek().map_or(NEVER, |Reverse(key)| time_of(*key))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn the_first_timer_is_the_one_that_a_scan_finds(
+            count in 1usize..20,
+            changes in proptest::collection::vec((0usize..20, 0u8..8), 1..100),
+        ) {
+            let (mut timers, mut times) = (Timers::new(count), vec![NEVER; count]);
+            for (timer, time) in changes {
+                timers.set(timer % count, time.into());
+                times[timer % count] = time.into();
+                let least = times.iter().copied().fold(NEVER, f64::min);
+                prop_assert_eq!(timers.first(), (least, times.iter().position(|time| *time == least).unwrap()));
+            }
+        }
+
+        #[test]
+        fn a_calendar_is_a_stable_sort(times in proptest::collection::vec(0u8..8, 0..100)) {
+            let mut calendar = Calendar::default();
+            let mut jobs: Vec<u32> = (0..times.len() as u32).rev().collect();
+            jobs.iter().for_each(|job| calendar.push(times[*job as usize].into(), JobId(*job)));
+            jobs.sort_by_key(|job| times[*job as usize]);
+            prop_assert!(jobs.iter().all(|job| calendar.pop() == JobId(*job)));
+        }
+    }
+}

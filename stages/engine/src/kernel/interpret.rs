@@ -1,0 +1,184 @@
+//! Runs a job down the protocols of its nodes. The built-in interpreters are dispatched by one `match`.
+
+use perfcast_metamodels::eqn::bound::{PoolId, StationId};
+use rand::{Rng, RngExt};
+
+use super::Simulation;
+use super::context::{FrameId, Job, JobId};
+use crate::protocol::{Cursor, Draw, Interpreter, Slot};
+
+/// What an interpreter answers.
+pub(super) enum Answer {
+    /// The next interpreter of the protocol runs.
+    Done,
+    /// The job waits. It is done with this interpreter when it is woken.
+    InProgress,
+    /// The job goes on at a step of the interpreter's choosing, and the lower interpreters do not run.
+    New(Cursor),
+    /// The step fails, and with it the request.
+    Abort,
+    /// The job is no more, or has gone back to thinking.
+    Gone,
+}
+
+impl Simulation<'_> {
+    /// Runs a job until it waits or ends. If the fuel runs out first, it is the next to go on.
+    #[inline(always)]
+    pub(super) fn advance(&mut self, job: JobId, mut cursor: Cursor, fuel: &mut i64) {
+        let slots = &self.program.slots[..];
+        loop {
+            if *fuel <= 0 {
+                return self.ready.push_front((job, cursor));
+            }
+            *fuel -= 1;
+            let slot = &slots[cursor.index()];
+            cursor = match self.interpret(job, cursor, slot) {
+                Answer::Done => slot.then,
+                Answer::New(step) => step,
+                Answer::InProgress => return self.jobs[job].cursor = cursor,
+                Answer::Abort => return self.abort(job, cursor),
+                Answer::Gone => return,
+            };
+        }
+    }
+
+    #[inline(always)]
+    fn interpret(&mut self, job: JobId, cursor: Cursor, slot: &Slot) -> Answer {
+        match &slot.interpreter {
+            Interpreter::End => return self.end(job),
+            Interpreter::Serve { station, by_priority, demand } => {
+                return self.serve(job, cursor, *station, *by_priority, demand);
+            }
+            Interpreter::Choose { stream, branches } => return self.choose(*stream, branches, slot.then),
+            Interpreter::Delay(time) => return self.delay(job, time),
+            Interpreter::Admit(station) if self.stations[station.index()].is_full() => return Answer::Abort,
+            &Interpreter::Allocate { pool, count } => return self.allocate(job, pool, count),
+            &Interpreter::Share { pool, jobs, past } => return self.share(job, pool, jobs, past),
+            &Interpreter::Unshare { pool, jobs, past } => return self.unshare(job, pool, jobs, past),
+            Interpreter::Fork(branches) => return self.fork(job, branches),
+            &Interpreter::Join { first, inputs } => return self.join(job, cursor, first, inputs),
+            Interpreter::Call(body) => return self.call(job, cursor, *body, 1),
+            Interpreter::Repeat { body, times } => return self.repeat(job, cursor, *body, times),
+
+            Interpreter::Pass | Interpreter::Admit(_) => {}
+            Interpreter::Begin => self.jobs[job].started = self.now,
+            &Interpreter::Release { pool, count } => self.release(pool, count),
+            Interpreter::Shared(pool) => self.shared(job, *pool),
+            Interpreter::Spawn(entry) => self.spawn(job, *entry),
+            Interpreter::MeasureStep(step) => self.steps[step.index()].add(self.now - self.jobs[job].entered),
+            Interpreter::MeasureScenario(scenario) => {
+                self.scenarios[scenario.index()].succeed(self.now - self.jobs[job].entered)
+            }
+            Interpreter::Fingerprint(node) => {
+                // Single precision hides the last bits, in which the platforms' logarithms differ.
+                let time = (self.now as f32).to_bits();
+                self.history = self.history.word(node.0).word(time.into()).word(self.jobs[job].workload.into());
+            }
+        }
+        Answer::Done
+    }
+
+    #[inline(always)]
+    fn serve(&mut self, job: JobId, cursor: Cursor, id: StationId, by_priority: bool, demand: &Draw) -> Answer {
+        let priority = if by_priority { self.priority(job, cursor) } else { 0 };
+        let demand = self.draw(demand);
+        let (station, context) = (&mut self.stations[id.index()], &mut self.jobs[job]);
+        (context.entered, context.service) = (self.now, demand * station.slowness);
+        if let Some(departure) = station.arrive(self.now, job, context.service, priority) {
+            self.timers.set(id.index(), departure);
+        }
+        Answer::InProgress
+    }
+
+    #[inline(never)]
+    fn priority(&self, job: JobId, cursor: Cursor) -> i32 {
+        self.frames.priority(&Job { cursor, ..self.jobs[job] }, self.program)
+    }
+
+    #[inline(always)]
+    fn delay(&mut self, job: JobId, time: &Draw) -> Answer {
+        self.jobs[job].entered = self.now;
+        self.wait(job, time);
+        Answer::InProgress
+    }
+
+    #[inline(always)]
+    fn choose(&mut self, stream: u32, branches: &[(u64, Cursor)], last: Cursor) -> Answer {
+        let draw = self.streams[stream as usize].next_u64();
+        let passed = branches.partition_point(|(limit, _)| draw >= *limit);
+        Answer::New(branches.get(passed).map_or(last, |(_, branch)| *branch))
+    }
+
+    fn repeat(&mut self, job: JobId, cursor: Cursor, body: Cursor, times: &Draw) -> Answer {
+        let mean = self.draw(times);
+        let whole = mean as u32;
+        let fraction = mean - f64::from(whole);
+        let one_more = fraction > 0.0 && self.streams[times.stream as usize].random::<f64>() < fraction;
+        self.call(job, cursor, body, whole.saturating_add(one_more.into()))
+    }
+
+    fn spawn(&mut self, parent: JobId, entry: Cursor) {
+        let job = self.jobs.insert(Job { spawned: true, ..Job::new(self.jobs[parent].workload, self.now, entry) });
+        self.ready.push_back((job, entry));
+    }
+
+    #[inline]
+    fn allocate(&mut self, job: JobId, pool: PoolId, count: u32) -> Answer {
+        self.jobs[job].entered = self.now;
+        if self.pools[pool.index()].allocate(self.now, job, count) { Answer::Done } else { Answer::InProgress }
+    }
+
+    #[inline]
+    pub(super) fn release(&mut self, pool: PoolId, count: u32) {
+        let (jobs, slots) = (&self.jobs, &self.program.slots);
+        let wake = |job| self.ready.push_back((job, slots[jobs[job].cursor.index()].then));
+        self.pools[pool.index()].release(self.now, count, jobs, wake);
+    }
+
+    fn request(&mut self, job: JobId) -> FrameId {
+        self.frames.of_request(&mut self.jobs[job])
+    }
+
+    #[inline(never)]
+    fn share(&mut self, job: JobId, pool: PoolId, jobs: u32, past: Cursor) -> Answer {
+        let request = self.request(job);
+        self.frames[request].shares_tokens = true;
+        let share = self.shares.entry((request, pool)).or_default();
+        let is_first = share.jobs == 0;
+        share.jobs = share.jobs.saturating_add(jobs);
+        if is_first {
+            Answer::Done
+        } else if share.granted {
+            Answer::New(past)
+        } else {
+            share.waiting.push(job);
+            Answer::InProgress
+        }
+    }
+
+    #[inline(never)]
+    fn shared(&mut self, job: JobId, pool: PoolId) {
+        let request = self.request(job);
+        let Some(share) = self.shares.get_mut(&(request, pool)) else { return };
+        share.granted = true;
+        for other in share.waiting.drain(..) {
+            if let Interpreter::Share { past, .. } = self.program.slots[self.jobs[other].cursor.index()].interpreter {
+                self.ready.push_back((other, past));
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn unshare(&mut self, job: JobId, pool: PoolId, jobs: u32, past: Cursor) -> Answer {
+        let key = (self.request(job), pool);
+        match self.shares.get_mut(&key).filter(|share| share.granted) {
+            Some(share) if share.jobs > jobs => share.jobs -= jobs,
+            Some(_) => {
+                self.shares.remove(&key);
+                return Answer::Done;
+            }
+            None => {}
+        }
+        Answer::New(past)
+    }
+}

@@ -1,0 +1,89 @@
+//! Pools of tokens, granted strictly first come, first served.
+
+use std::collections::VecDeque;
+
+use super::context::{Job, JobId, Slab};
+use super::tally::PoolTally;
+
+pub struct Pool {
+    size: i64,
+    available: i64,
+    /// Each with the tokens that it asks for.
+    pub queue: VecDeque<(JobId, u32)>,
+    changed: f64,
+    tally: PoolTally,
+}
+
+/// The one token that the jobs of a request have, or wait for, together.
+#[derive(Default)]
+pub struct Share {
+    pub jobs: u32,
+    pub granted: bool,
+    /// The jobs that came while the first was still in the pool's queue.
+    pub waiting: Vec<JobId>,
+}
+
+impl Pool {
+    pub fn new(tokens: u32) -> Pool {
+        let size = tokens.into();
+        Pool { size, available: size, queue: VecDeque::new(), changed: 0.0, tally: PoolTally::default() }
+    }
+
+    /// Whether a job that came now would have to wait.
+    pub fn is_exhausted(&self) -> bool {
+        self.available == 0 || !self.queue.is_empty()
+    }
+
+    /// The tokens beyond those that it started with: signals not yet accepted.
+    #[inline(always)]
+    pub fn surplus(&self) -> f64 {
+        (self.available - self.size).max(0) as f64
+    }
+
+    /// The tally up to now.
+    #[inline(always)]
+    pub fn tally_at(&self, now: f64) -> PoolTally {
+        let (mut tally, elapsed) = (self.tally, now - self.changed);
+        tally.held += elapsed * (self.size - self.available).max(0) as f64;
+        tally.surplus += elapsed * self.surplus();
+        tally.queued += elapsed * self.queue.len() as f64;
+        tally
+    }
+
+    pub fn reset(&mut self, now: f64) {
+        (self.tally, self.changed) = (PoolTally::default(), now);
+    }
+
+    /// Returns whether the job got its tokens at once. If not, it is in the queue.
+    #[inline]
+    pub fn allocate(&mut self, now: f64, job: JobId, count: u32) -> bool {
+        (self.tally, self.changed) = (self.tally_at(now), now);
+        let at_once = self.queue.is_empty() && self.available >= count.into();
+        if at_once {
+            self.grant(count)
+        } else {
+            self.queue.push_back((job, count))
+        }
+        at_once
+    }
+
+    /// Calls `wake` for each job that can now go on.
+    #[inline]
+    pub fn release(&mut self, now: f64, count: u32, jobs: &Slab<Job>, mut wake: impl FnMut(JobId)) {
+        (self.tally, self.changed) = (self.tally_at(now), now);
+        self.available += i64::from(count);
+        while let Some(&(job, count)) = self.queue.front().filter(|(_, count)| self.available >= (*count).into()) {
+            self.queue.pop_front();
+            self.grant(count);
+            self.tally.waiting += now - jobs[job].entered;
+            wake(job);
+        }
+    }
+
+    #[inline(always)]
+    fn grant(&mut self, count: u32) {
+        self.available -= i64::from(count);
+        self.tally.grants += 1;
+        self.tally.tokens += u64::from(count);
+    }
+}

@@ -1,0 +1,15 @@
+//! Simulates an extended queueing network and estimates its metrics. It knows no other model.
+//!
+//! `protocol` compiles a network into interpreters, `kernel` runs them for one replication, `statistics` turns
+//! replications into intervals, and `experiment` decides how long and how often to run.
+//! This crate is internal to perfcast: only the `perfcast` crate has a stable API.
+
+mod experiment;
+mod kernel;
+mod protocol;
+mod sampler;
+mod settings;
+mod statistics;
+
+pub use experiment::{fingerprint, simulate};
+pub use settings::{Monitor, Settings, Unmonitored};

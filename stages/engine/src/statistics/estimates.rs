@@ -1,0 +1,213 @@
+//! The metrics of a network, estimated over replications.
+
+use perfcast_metamodels::Name;
+use perfcast_metamodels::eqn::Discipline;
+use perfcast_metamodels::eqn::bound::Network;
+use perfcast_metamodels::results::{ElementKind, Measure, Metric, MetricUnit};
+
+use super::histogram::Percentiles;
+use super::ratio::Ratio;
+use super::{student_t, tidy};
+use crate::kernel::{RequestTally, Tally};
+
+/// What kind of run the estimates are of. It decides which metrics exist.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Regime {
+    Steady,
+    /// Every replication ended by itself.
+    Terminating,
+    Saturated,
+}
+
+pub struct Estimates<'n> {
+    network: &'n Network,
+    /// In the order of [`observe`].
+    rows: Vec<(Key<'n>, Ratio)>,
+    /// For the workloads, then the scenarios.
+    percentiles: Vec<Percentiles>,
+    execution_time: Ratio,
+    replications: u32,
+}
+
+#[derive(Clone, Copy)]
+struct Key<'n> {
+    kind: ElementKind,
+    /// Among the elements of that kind.
+    index: usize,
+    name: &'n Name,
+    measure: Measure,
+}
+
+const PERCENTILES: [(Measure, f64); 3] =
+    [(Measure::ResponseTimeP50, 0.5), (Measure::ResponseTimeP95, 0.95), (Measure::ResponseTimeP99, 0.99)];
+
+/// The name of the one element of the kind `run`.
+const RUN: &str = "run";
+
+impl<'n> Estimates<'n> {
+    pub fn new(network: &'n Network) -> Estimates<'n> {
+        let percentiles = vec![Percentiles::default(); network.workloads.len() + network.scenarios.len()];
+        Estimates { network, rows: Vec::new(), percentiles, execution_time: Ratio::default(), replications: 0 }
+    }
+
+    pub fn replications(&self) -> u32 {
+        self.replications
+    }
+
+    /// Replications must be added in a fixed order, because sums of floats depend on it.
+    pub fn add(&mut self, tally: &Tally, ended_at: f64) {
+        let mut row = 0;
+        observe(self.network, tally, |key, numerator, denominator| {
+            if row == self.rows.len() {
+                self.rows.push((key, Ratio::default()));
+            }
+            self.rows[row].1.add(numerator, denominator);
+            row += 1;
+        });
+        for (percentiles, requests) in self.percentiles.iter_mut().zip(tally.workloads.iter().chain(&tally.scenarios)) {
+            percentiles.add(&requests.histogram);
+        }
+        self.execution_time.add(ended_at, 1.0);
+        self.replications += 1;
+    }
+
+    /// The widest of the intervals that the precision applies to, as a share of its mean, and what it belongs to.
+    pub fn widest(&self, regime: Regime, confidence: f64) -> (f64, String) {
+        let t = student_t(confidence, self.replications).unwrap_or(f64::INFINITY);
+        let width = |ratio: &Ratio| match ratio.standard_error().zip(ratio.mean()) {
+            Some((0.0, _)) => 0.0,
+            Some((error, mean)) => 2.0 * t * error / mean.abs(),
+            None => f64::INFINITY,
+        };
+        let targets = |kinds: &[ElementKind]| -> Vec<(f64, String)> {
+            let rows = self.rows.iter().filter(|(key, ratio)| {
+                let is_target = key.measure == Measure::ResponseTime
+                    || (key.measure == Measure::Throughput && regime != Regime::Terminating);
+                is_target
+                    && kinds.contains(&key.kind)
+                    && self.exists(key, regime)
+                    && ratio.mean().is_some_and(|mean| mean > 0.0)
+            });
+            let what = |key: &Key| if key.measure == Measure::Throughput { "throughput" } else { "response time" };
+            rows.map(|(key, ratio)| (width(ratio), format!("the {} of `{}`", what(key), key.name))).collect()
+        };
+        let mut widths = targets(&[ElementKind::Workload, ElementKind::Scenario]);
+        if regime == Regime::Terminating {
+            widths.push((width(&self.execution_time), "the execution time".to_owned()));
+        } else if widths.is_empty() {
+            // No request ends: jobs circle for ever, and the resources are all there is to measure.
+            widths = targets(&[ElementKind::Station, ElementKind::Pool, ElementKind::Step]);
+        }
+        widths.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default()
+    }
+
+    fn exists(&self, key: &Key, regime: Regime) -> bool {
+        match key.measure {
+            Measure::Throughput
+                if key.kind == ElementKind::Workload && self.network.workloads[key.index].load.is_finite() =>
+            {
+                regime == Regime::Terminating
+            }
+            Measure::Throughput | Measure::Utilization | Measure::SuccessRate => true,
+            _ => regime != Regime::Saturated,
+        }
+    }
+
+    pub fn metrics(&self, regime: Regime, confidence: f64) -> Vec<Metric> {
+        let t = student_t(confidence, self.replications);
+        let group_t = self.percentiles.first().and_then(|percentiles| student_t(confidence, percentiles.groups()));
+        let estimate = |ratio: &Ratio| {
+            let mean = ratio.mean()?;
+            Some((mean, ratio.standard_error().zip(t).map(|(error, t)| (mean - t * error, mean + t * error))))
+        };
+        let mut metrics = Vec::new();
+        for (key, ratio) in &self.rows {
+            let exists = self.exists(key, regime);
+            metrics.push(metric(key.kind, key.name, key.measure, estimate(ratio).filter(|_| exists)));
+            let requests = match key.kind {
+                ElementKind::Workload if key.measure == Measure::ResponseTime => key.index,
+                ElementKind::Scenario if key.measure == Measure::ResponseTime => {
+                    self.network.workloads.len() + key.index
+                }
+                _ => continue,
+            };
+            for (measure, share) in PERCENTILES {
+                let value = self.percentiles[requests].estimate(share, group_t).filter(|_| exists);
+                metrics.push(metric(key.kind, key.name, measure, value));
+            }
+        }
+        if regime == Regime::Terminating {
+            metrics.push(metric(ElementKind::Run, RUN, Measure::ExecutionTime, estimate(&self.execution_time)));
+        }
+        metrics
+    }
+}
+
+fn metric(kind: ElementKind, element: &str, measure: Measure, value: Option<(f64, Option<(f64, f64)>)>) -> Metric {
+    let mut metric = Metric::new(kind, element, measure);
+    let most = if metric.unit == MetricUnit::Fraction { 1.0 } else { f64::MAX };
+    let bounded = |value: f64| tidy(value.clamp(0.0, most)) + 0.0;
+    if let Some((mean, interval)) = value {
+        metric.mean = Some(bounded(mean));
+        (metric.low, metric.high) = interval.map(|(low, high)| (bounded(low), bounded(high))).unzip();
+    }
+    metric
+}
+
+/// Gives the numerator and the denominator of every metric but the percentiles. A denominator of zero means no value.
+fn observe<'n>(network: &'n Network, tally: &Tally, mut see: impl FnMut(Key<'n>, f64, f64)) {
+    use Measure::*;
+    let elapsed = tally.elapsed;
+    let mut element = |kind, index, name, rows: &[(Measure, f64, f64)]| {
+        rows.iter().for_each(|&(measure, numerator, denominator)| {
+            see(Key { kind, index, name, measure }, numerator, denominator)
+        });
+    };
+    let requests = |tally: &RequestTally| {
+        let count = tally.succeeded.count as f64;
+        [
+            (ResponseTime, tally.succeeded.sum, count),
+            (Throughput, count, elapsed),
+            (SuccessRate, count, tally.ended() as f64),
+        ]
+    };
+    for (index, (workload, tally)) in network.workloads.iter().zip(&tally.workloads).enumerate() {
+        element(ElementKind::Workload, index, &workload.name, &requests(tally));
+    }
+    for (index, (name, tally)) in network.scenarios.iter().zip(&tally.scenarios).enumerate() {
+        element(ElementKind::Scenario, index, name, &requests(tally));
+    }
+    for (index, (name, times)) in network.steps.iter().zip(&tally.steps).enumerate() {
+        let count = times.count as f64;
+        element(ElementKind::Step, index, name, &[(ResponseTime, times.sum, count), (Throughput, count, elapsed)]);
+    }
+    for (index, (station, tally)) in network.stations.iter().zip(&tally.stations).enumerate() {
+        let servers = if station.discipline == Discipline::Delay { 0.0 } else { f64::from(station.servers) };
+        let served = tally.served as f64;
+        // Where nothing waited, the two sums differ by their rounding errors alone.
+        let waiting =
+            Some(tally.residence - tally.service).filter(|waiting| *waiting > 1e-7 * tally.service).unwrap_or(0.0);
+        let rows = [
+            (Utilization, tally.busy, servers * elapsed),
+            (Throughput, served, elapsed),
+            (Population, tally.present, elapsed),
+            (WaitingTime, waiting, served),
+            (ResponseTime, tally.residence, served),
+        ];
+        element(ElementKind::Station, index, &station.name, &rows);
+    }
+    for (index, (pool, tally)) in network.pools.iter().zip(&tally.pools).enumerate() {
+        let grants = tally.grants as f64;
+        // Tokens have no owner, so the time for which a job holds them follows from Little's law.
+        let holding = if tally.tokens > 0 { tally.held * grants / tally.tokens as f64 } else { tally.held };
+        let rows = [
+            (Utilization, tally.held, f64::from(pool.tokens) * elapsed),
+            (Throughput, grants, elapsed),
+            (Population, tally.queued + holding, elapsed),
+            (WaitingTime, tally.waiting, grants),
+            (ResponseTime, tally.waiting + holding, grants),
+            (Backlog, tally.surplus, elapsed),
+        ];
+        element(ElementKind::Pool, index, &pool.name, &rows[..rows.len() - usize::from(!pool.is_signal())]);
+    }
+}
