@@ -1,0 +1,14 @@
+//! Reads and writes files: perfcast's own YAML and JSON, the XMI of modelling tools, and CSV.
+//!
+//! This crate is internal to perfcast: only the `perfcast` crate has a stable API.
+
+mod csv;
+mod document;
+mod files;
+mod xmi;
+mod xml;
+pub mod yaml;
+
+pub use csv::results_csv;
+pub use document::{Document, DocumentKind, to_json, to_yaml};
+pub use files::{Source, Sources, write_whole};

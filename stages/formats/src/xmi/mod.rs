@@ -1,0 +1,59 @@
+//! Reads the XMI that Eclipse UML2 and Papyrus save, with MARTE annotations, into the UML metamodel.
+//!
+//! Only local names are matched, because tools disagree on namespaces and their prefixes.
+
+mod activity;
+mod annotation;
+mod index;
+mod lanes;
+mod naming;
+mod structure;
+mod workload;
+
+use std::collections::{HashMap, HashSet};
+
+use indexmap::IndexMap;
+use perfcast_metamodels::{Diagnostics, Failed, Name, uml};
+
+use self::index::{Index, Metaclass};
+use crate::Source;
+use crate::xml::{Document, Element};
+
+struct Reader<'d> {
+    index: &'d Index<'d>,
+    diagnostics: &'d mut Diagnostics,
+    classifiers: IndexMap<Element<'d>, Name>,
+    activities: IndexMap<Element<'d>, Name>,
+    signals: IndexMap<Element<'d>, Name>,
+    /// The nodes of the activities read so far.
+    nodes: HashMap<Element<'d>, Name>,
+    /// The actor whose lane each initial node is in.
+    actors: HashMap<Element<'d>, Element<'d>>,
+    /// The elements whose annotations have gone into the model.
+    annotated: HashSet<Element<'d>>,
+}
+
+pub fn read(source: &Source, diagnostics: &mut Diagnostics) -> Result<uml::Model, Failed> {
+    let document = Document::parse(source, diagnostics)?;
+    let index = Index::new(document.root(), diagnostics);
+    let Some(root) = index.of(Metaclass::Model).next() else {
+        let root = document.root();
+        let hint = "perfcast reads XMI 2 as Papyrus and other Eclipse UML2 tools save it, in the `.uml` file";
+        return Err(diagnostics.error(&root.at(), format!("there is no UML 2 model in this `{}`", root.name()), hint));
+    };
+    let mut reader = Reader {
+        index: &index,
+        diagnostics,
+        classifiers: structure::name_classifiers(&index),
+        activities: naming::unique(index.of(Metaclass::Activity)),
+        signals: naming::unique(index.of(Metaclass::Signal)),
+        nodes: HashMap::new(),
+        actors: HashMap::new(),
+        annotated: HashSet::new(),
+    };
+    let classifiers = reader.classifiers();
+    let (parameters, activities) = (reader.parameters(), reader.activities());
+    let behavior = uml::Behavior { parameters, activities, workloads: reader.workloads() };
+    reader.report_unread_annotations();
+    Ok(uml::Model { name: root.at().of(naming::label(root)), classifiers, behavior })
+}

@@ -1,0 +1,40 @@
+//! Gives elements the names that their author gave them, qualified only where two clash.
+
+use std::collections::HashMap;
+
+use indexmap::IndexMap;
+use perfcast_metamodels::{Name, UniqueNames};
+
+use super::index::type_name;
+use crate::xml::Element;
+
+/// An element's name, on one line.
+pub fn own_name(element: Element) -> Option<String> {
+    let name = element.attribute("name")?.value.split_whitespace().collect::<Vec<_>>().join(" ");
+    (!name.is_empty()).then_some(name)
+}
+
+/// Its name or, failing that, its type.
+pub fn label(element: Element) -> String {
+    own_name(element).unwrap_or_else(|| type_name(element).to_owned())
+}
+
+/// Prefixes each name that clashes with as many of its owners' names as it takes, and numbers what still clashes.
+pub fn unique<'d>(elements: impl Iterator<Item = Element<'d>>) -> IndexMap<Element<'d>, Name> {
+    let path = |element: Element| -> Vec<String> {
+        std::iter::once(label(element)).chain(element.ancestry().skip(1).filter_map(own_name)).collect()
+    };
+    let paths: Vec<(Element, Vec<String>)> = elements.map(|element| (element, path(element))).collect();
+    let mut uses: HashMap<&[String], usize> = HashMap::new();
+    for (_, path) in &paths {
+        (1..=path.len()).for_each(|length| *uses.entry(&path[..length]).or_default() += 1);
+    }
+    let mut names = UniqueNames::default();
+    let named = paths.iter().map(|(element, path)| {
+        let fewest = uses[&path[..]];
+        let length = (1..=path.len()).find(|length| uses[&path[..*length]] == fewest).unwrap_or(1);
+        let qualified: Vec<&str> = path[..length].iter().rev().map(String::as_str).collect();
+        (*element, element.at().of(names.claim(&qualified.join("::"))))
+    });
+    named.collect()
+}
