@@ -1,0 +1,48 @@
+//! Finds the networks between two hosts.
+
+use std::collections::HashMap;
+
+use perfcast_metamodels::Name;
+use perfcast_metamodels::platform::Schema;
+use petgraph::algo::astar;
+use petgraph::graph::{NodeIndex, UnGraph};
+
+/// A network that a message crosses, and the places before and after it, which give the direction.
+#[derive(Clone, Copy)]
+pub struct Hop<'s> {
+    pub network: &'s Name,
+    pub from: &'s Name,
+    pub to: &'s Name,
+}
+
+pub struct Routes<'s> {
+    schema: &'s Schema,
+    graph: UnGraph<&'s Name, ()>,
+    places: HashMap<&'s Name, NodeIndex>,
+    found: HashMap<(&'s Name, &'s Name), Option<Vec<Hop<'s>>>>,
+}
+
+impl<'s> Routes<'s> {
+    pub fn new(schema: &'s Schema) -> Routes<'s> {
+        let mut graph = UnGraph::default();
+        let places: HashMap<&Name, NodeIndex> =
+            schema.hosts.keys().chain(schema.networks.keys()).map(|name| (name, graph.add_node(name))).collect();
+        schema.links.iter().for_each(|[a, b]| _ = graph.add_edge(places[a], places[b], ()));
+        Routes { schema, graph, places, found: HashMap::new() }
+    }
+
+    /// The hops of the way with the fewest links, if the hosts are linked at all. A host on the way forwards for free.
+    pub fn between(&mut self, from: &'s Name, to: &'s Name) -> Option<Vec<Hop<'s>>> {
+        let Routes { schema, graph, places, found } = self;
+        let search = || {
+            let (_, way) = astar(&*graph, places[from], |place| place == places[to], |_| 1, |_| 0)?;
+            let hops = way.windows(3).map(|places| Hop {
+                from: graph[places[0]],
+                network: graph[places[1]],
+                to: graph[places[2]],
+            });
+            Some(hops.filter(|hop| schema.networks.contains_key(hop.network)).collect())
+        };
+        found.entry((from, to)).or_insert_with(search).clone()
+    }
+}

@@ -1,0 +1,299 @@
+//! The rules for what one node does: its demand, repetitions, calls and resources.
+
+use std::collections::HashMap;
+
+use perfcast_metamodels::eqn::{Action, Discipline, TokenAction};
+use perfcast_metamodels::expr::Expr;
+use perfcast_metamodels::marte::{Annotation, Input, Source};
+use perfcast_metamodels::platform::Schema;
+use perfcast_metamodels::topology::Unbound;
+use perfcast_metamodels::trace::Rule;
+use perfcast_metamodels::uml::{Edge, Flow, Loop, Node, NodeKind};
+use perfcast_metamodels::{Name, UniqueNames};
+use petgraph::Direction::Incoming;
+use petgraph::graph::NodeIndex;
+
+use super::draft::{DraftId, Kind, Onward};
+use super::flows::Layout;
+use super::lanes::Pools;
+use super::workloads::is_timed;
+use super::{Builder, Instance, graph, number, value, values};
+use crate::assumptions::Assumption;
+
+const EDGE_INPUTS: [Input; 7] =
+    [Input::HostDemand, Input::ExecTime, Input::BlockT, Input::MsgSize, Input::Prob, Input::Priority, Input::ResUnits];
+
+/// The name under which each action's time is reported: its own, with its activity's where another activity has it too.
+pub fn names(schema: &Schema) -> HashMap<*const Node, Name> {
+    let activities = || schema.behavior.activities.iter();
+    let nodes = || {
+        activities().flat_map(|(activity, body)| body.flow.all_nodes().map(move |(name, node)| (activity, name, node)))
+    };
+    let mut uses: HashMap<&Name, usize> = HashMap::new();
+    nodes().for_each(|(_, name, _)| *uses.entry(name).or_default() += 1);
+    let mut unique = UniqueNames::default();
+    let named = nodes().map(|(activity, name, node)| {
+        let wanted = if uses[name] > 1 { format!("{activity}::{name}") } else { name.to_string() };
+        (std::ptr::from_ref(node), name.at.of(unique.claim(&wanted)))
+    });
+    named.collect()
+}
+
+/// The drafts of one step's work, in a row.
+struct Work<'s, 'n> {
+    name: &'n Name,
+    marte: &'n Annotation,
+    host: Option<&'s Name>,
+    head: DraftId,
+    tail: DraftId,
+    /// Those of them in which time can pass.
+    timed: Vec<DraftId>,
+}
+
+impl<'s> Builder<'s, '_> {
+    pub(super) fn node(&mut self, layout: &Layout<'s, '_>, index: NodeIndex, held: &Pools<'s>, tail: &mut DraftId) {
+        let Some(node) = layout.graph.graph[index].node else { return };
+        self.visited.insert(node);
+        let name = self.step_names[&std::ptr::from_ref(node)].clone();
+        let marte = node.annotation();
+        self.assumptions.note_unused(&name, marte, &[&EDGE_INPUTS[..], &[Input::Rep]].concat());
+        let skipped = self.optional_step(layout, index, &name, tail);
+
+        let host = self.host_at(layout, index);
+        let mut work = self.work(&name, marte, host);
+        let rep =
+            marte.rep.as_ref().filter(|rep| rep.expr != Expr::Number(1.0) && !matches!(node.kind, NodeKind::Loop(_)));
+        let is_awaited = layout.instance.triggered && layout.instance.starts.contains(&layout.graph.graph[index].name);
+        if matches!(node.kind, NodeKind::Accept { .. }) && !is_awaited {
+            // The wait for a signal is no part of the step's time, unless it is repeated with it.
+            self.accept_to_allocate(&name, node, if rep.is_some() { &mut work.tail } else { tail });
+        }
+        self.acquire_to_allocate(&mut work);
+        self.step_to_service(&mut work, self.counts_own_demand(node));
+        if !marte.demand().is_empty() && self.has_timed_contents(node) {
+            let assumption =
+                if self.counts_own_demand(node) { Assumption::DemandBesideCall } else { Assumption::DemandIsTotal };
+            self.assumptions.note(assumption, &name);
+        }
+        let inner = Instance {
+            host: work.host,
+            held: [&layout.instance.held[..], held].concat(),
+            triggered: false,
+            ..layout.instance.clone()
+        };
+        self.contents(&mut work, node, inner);
+        let before = work.tail;
+        self.node_message(layout, index, &name, &mut work.tail);
+        if work.tail != before && !matches!(node.kind, NodeKind::Send { .. }) {
+            work.timed.extend([before, work.tail]);
+        }
+        self.release_to_release(&mut work);
+
+        let whole = match (rep, &work.timed[..]) {
+            (Some(rep), _) => Some(self.drafts.append(
+                tail,
+                &name,
+                Rule::RepetitionToRepeat,
+                format!("repeat {name}"),
+                Kind::Repeat(work.head, value(rep)),
+            )),
+            (None, [_, _, ..]) => {
+                Some(self.drafts.append(tail, &name, Rule::CallToCall, format!("do {name}"), Kind::Call(work.head)))
+            }
+            (None, timed) => {
+                self.drafts.link(*tail, work.head);
+                *tail = work.tail;
+                timed.first().copied().filter(|id| !matches!(self.drafts[*id].kind, Kind::Plain(Action::Tokens { .. })))
+            }
+        };
+        if let Some(whole) = whole {
+            self.drafts[whole].step = Some(name.clone());
+            self.drafts[whole].priority = marte.priority.as_ref().map(value);
+        }
+        if let Some(skipped) = skipped {
+            self.drafts.link(*tail, skipped);
+            *tail = skipped;
+        }
+    }
+
+    /// The work that annotations put on an edge is done where the edge starts.
+    pub(super) fn edge_work(&mut self, layout: &Layout<'s, '_>, source: NodeIndex, edge: &'s Edge, tail: &mut DraftId) {
+        let Some(marte) = &edge.marte else { return };
+        let name = edge.label();
+        self.assumptions.note_unused(&name, marte, &EDGE_INPUTS);
+        let host = marte.host.as_ref().and_then(|host| self.host_of(host)).or_else(|| self.host_at(layout, source));
+        let mut work = self.work(&name, marte, host);
+        self.acquire_to_allocate(&mut work);
+        self.step_to_service(&mut work, true);
+        self.release_to_release(&mut work);
+        work.timed.iter().for_each(|id| self.drafts[*id].priority = marte.priority.as_ref().map(value));
+        self.drafts.link(*tail, work.head);
+        *tail = work.tail;
+    }
+
+    pub(super) fn host_at(&mut self, layout: &Layout<'s, '_>, index: NodeIndex) -> Option<&'s Name> {
+        let stated = layout.graph.graph[index].node.and_then(|node| self.stated_host(layout.instance.activity, node));
+        stated.or(layout.instance.host)
+    }
+
+    fn work<'n>(&mut self, name: &'n Name, marte: &'n Annotation, host: Option<&'s Name>) -> Work<'s, 'n> {
+        let head = self.drafts.glue(name);
+        Work { name, marte, host, head, tail: head, timed: Vec::new() }
+    }
+
+    fn add_timed(&mut self, work: &mut Work, rule: Rule, label: impl ToString, kind: Kind<'s>) -> DraftId {
+        let id = self.drafts.append(&mut work.tail, work.name, rule, label, kind);
+        work.timed.push(id);
+        id
+    }
+
+    /// A `prob` on a step that starts no branch is the chance that the step runs at all. Gives the way round it.
+    fn optional_step(
+        &mut self,
+        layout: &Layout<'s, '_>,
+        index: NodeIndex,
+        name: &Name,
+        tail: &mut DraftId,
+    ) -> Option<DraftId> {
+        let graph = &layout.graph;
+        let prob = graph.graph[index].node?.annotation().prob.as_ref().filter(|prob| prob.expr != Expr::Number(1.0))?;
+        if let Some(branch) = graph.edges(index, Incoming).into_iter().find(|edge| graph.chooses(graph.ends(*edge).0)) {
+            if graph.probability(branch) != Some(prob) {
+                self.assumptions.note(Assumption::TagLeftOut("prob".into()), &prob.at.of(name.to_string()));
+            }
+            return None;
+        }
+        let router =
+            self.drafts.append(tail, name, Rule::DecisionToRouter, format!("maybe {name}"), Kind::Plain(Action::Route));
+        let [taken, passed, after] = [(); 3].map(|()| self.drafts.glue(name));
+        self.drafts[router].next = Onward::Choice(vec![(taken, value(prob)), (passed, prob.at.of(Unbound::Rest))]);
+        self.drafts.link(passed, after);
+        *tail = taken;
+        Some(after)
+    }
+
+    fn has_timed_contents(&self, node: &'s Node) -> bool {
+        match &node.kind {
+            NodeKind::Call { activity, .. } => is_timed(self.schema, &self.schema.behavior.activities[activity].flow),
+            kind => kind.flows().into_iter().any(|flow| is_timed(self.schema, flow)),
+        }
+    }
+
+    /// In MARTE the demand of a step with inner steps is their total. On a call it is mostly the cost of calling.
+    fn counts_own_demand(&self, node: &'s Node) -> bool {
+        let demand = node.annotation().demand();
+        let is_overhead =
+            matches!(node.kind, NodeKind::Call { .. }) && demand.iter().any(|tag| tag.source != Some(Source::Calc));
+        demand.is_empty() || is_overhead || !self.has_timed_contents(node)
+    }
+
+    fn step_to_service(&mut self, work: &mut Work<'s, '_>, with_demand: bool) {
+        if let Some(wait) = values(&work.marte.block_t, Unbound::HostDemand) {
+            self.add_timed(work, Rule::StepToDelay, format!("block {}", work.name), Kind::Plain(Action::Delay(wait)));
+        }
+        let Some(demand) = values(work.marte.demand(), Unbound::HostDemand).filter(|_| with_demand) else { return };
+        let (rule, action) = match work.host.filter(|host| self.schema.hosts[*host].discipline != Discipline::Delay) {
+            Some(host) => (Rule::StepToService, Action::Serve { station: self.host_to_station(host), demand }),
+            None => {
+                self.assumptions.note(Assumption::NoContention, work.name);
+                (Rule::StepToDelay, Action::Delay(demand))
+            }
+        };
+        self.add_timed(work, rule, work.name, Kind::Plain(action));
+    }
+
+    fn tokens(&mut self, work: &Work, action: TokenAction, pool: &Name) -> Kind<'s> {
+        Kind::Plain(Action::Tokens {
+            action,
+            pool: self.pool_to_pool(pool).clone(),
+            count: work.marte.res_units.as_ref().map(value),
+        })
+    }
+
+    fn acquire_to_allocate(&mut self, work: &mut Work<'s, '_>) {
+        if let Some(pool) = &work.marte.acq_res {
+            let kind = self.tokens(work, TokenAction::Allocate, pool);
+            self.add_timed(work, Rule::AcquireToAllocate, format!("acquire {pool}"), kind);
+        }
+    }
+
+    fn release_to_release(&mut self, work: &mut Work<'s, '_>) {
+        if let Some(pool) = &work.marte.rel_res {
+            let kind = self.tokens(work, TokenAction::Release, pool);
+            self.drafts.append(&mut work.tail, work.name, Rule::ReleaseToRelease, format!("release {pool}"), kind);
+        }
+    }
+
+    /// What a node of its kind does besides its demand. `inner` is the context for the flows that it runs.
+    fn contents(&mut self, work: &mut Work<'s, '_>, node: &'s Node, inner: Instance<'s>) {
+        match &node.kind {
+            NodeKind::Call { activity, asynchronous } => {
+                let held = if *asynchronous { Pools::new() } else { inner.held };
+                let callee = self.instance(activity, inner.host, held);
+                let call = self.call_to_call(work.name, callee);
+                if *asynchronous {
+                    self.drafts.append(
+                        &mut work.tail,
+                        work.name,
+                        Rule::CallToCall,
+                        format!("start {activity}"),
+                        Kind::Spawn(call),
+                    );
+                } else {
+                    self.drafts.link(work.tail, call);
+                    work.tail = call;
+                    work.timed.push(call);
+                }
+            }
+            NodeKind::Wait(time) => {
+                let wait = Action::Delay(time.at.of(Unbound::HostDemand(vec![time.value.clone()])));
+                self.add_timed(work, Rule::StepToDelay, work.name, Kind::Plain(wait));
+            }
+            NodeKind::Structured(flow) => self.nested_to_call(work, flow, &inner),
+            NodeKind::Loop(parts) => self.loop_to_repeat(work, parts, &inner),
+            _ => {}
+        }
+    }
+
+    /// A node that runs an activity and reports its time as a scenario.
+    pub(super) fn call_to_call(&mut self, source: &Name, callee: Instance<'s>) -> DraftId {
+        let (scenario, entry) = (callee.name, self.entry(callee));
+        let call = self.drafts.add(source, Rule::CallToCall, format!("call {scenario}"), Kind::Call(entry));
+        self.drafts[call].scenario = Some(scenario.clone());
+        call
+    }
+
+    fn nested_to_call(&mut self, work: &mut Work<'s, '_>, flow: &'s Flow, outer: &Instance<'s>) {
+        if !flow.nodes.is_empty() {
+            let starts = graph::starts(flow, &mut self.assumptions);
+            let entry = self.entry(Instance { flow, starts, ..outer.clone() });
+            self.add_timed(work, Rule::CallToCall, format!("in {}", work.name), Kind::Call(entry));
+        }
+    }
+
+    fn loop_to_repeat(&mut self, work: &mut Work<'s, '_>, parts: &'s Loop, outer: &Instance<'s>) {
+        self.nested_to_call(work, &parts.setup, outer);
+        if parts.tested_first {
+            self.nested_to_call(work, &parts.test, outer);
+        }
+        let mut pass = self.work(work.name, work.marte, work.host);
+        self.nested_to_call(&mut pass, &parts.body, outer);
+        self.nested_to_call(&mut pass, &parts.test, outer);
+        // A pass that is one call needs no frame around the call's own.
+        let body = match pass.timed[..] {
+            [only] => {
+                if let Kind::Call(entry) = self.drafts[only].kind {
+                    entry
+                } else {
+                    only
+                }
+            }
+            _ => pass.head,
+        };
+        let times = work.marte.rep.as_ref().map(value).unwrap_or_else(|| {
+            self.assumptions.note(Assumption::LoopRunsOnce, work.name);
+            number(work.name, 1.0)
+        });
+        self.add_timed(work, Rule::RepetitionToRepeat, work.name, Kind::Repeat(body, times));
+    }
+}

@@ -1,0 +1,248 @@
+//! The rules for what starts an activity: a workload event, a signal, or nothing but time 0.
+
+use std::collections::HashSet;
+
+use indexmap::IndexSet;
+use perfcast_metamodels::eqn::{Action, Load};
+use perfcast_metamodels::expr::Expr;
+use perfcast_metamodels::marte::{Nfp, Pattern, PatternField, PatternKind, Statistic};
+use perfcast_metamodels::platform::Schema;
+use perfcast_metamodels::topology::Unbound;
+use perfcast_metamodels::trace::Rule;
+use perfcast_metamodels::uml::{Activity, Flow, Node, NodeKind, Scenario, Workload};
+use perfcast_metamodels::{Located, Name, UniqueNames};
+use petgraph::graph::NodeIndex;
+
+use super::draft::{DraftId, DraftWorkload, Kind, Onward};
+use super::graph::Graph;
+use super::lanes::{Pools, pools_of};
+use super::{Builder, Instance, number, value};
+use crate::assumptions::Assumption;
+
+/// The activities that these nodes call, and those that they call in turn.
+pub fn with_callees<'s>(schema: &'s Schema, nodes: impl Iterator<Item = &'s Node>) -> Vec<&'s Activity> {
+    let called = |node: &'s Node| if let NodeKind::Call { activity, .. } = &node.kind { Some(activity) } else { None };
+    let mut names: IndexSet<&Name> = nodes.filter_map(called).collect();
+    let mut activities = Vec::new();
+    while let Some(&name) = names.get_index(activities.len()) {
+        let activity = &schema.behavior.activities[name];
+        names.extend(activity.flow.all_nodes().filter_map(|(_, node)| called(node)));
+        activities.push(activity);
+    }
+    activities
+}
+
+/// Whether anything in a flow, or in what it calls, takes time or bears on those that do.
+pub fn is_timed<'s>(schema: &'s Schema, flow: &'s Flow) -> bool {
+    let has_own = |flow: &Flow| {
+        flow.annotations().any(|step| {
+            !step.demand().is_empty() || !step.block_t.is_empty() || step.is_message() || step.rel_res.is_some()
+        }) || flow
+            .all_nodes()
+            .any(|(_, node)| matches!(node.kind, NodeKind::Wait(_) | NodeKind::Send { .. } | NodeKind::Accept { .. }))
+    };
+    has_own(flow)
+        || with_callees(schema, flow.all_nodes().map(|(_, node)| node)).iter().any(|callee| has_own(&callee.flow))
+}
+
+impl<'s> Builder<'s, '_> {
+    pub(super) fn workloads(&mut self) -> Vec<DraftWorkload> {
+        let behavior = &self.schema.behavior;
+        let mut workloads: Vec<DraftWorkload> =
+            behavior.workloads.iter().map(|(name, event)| self.event_to_workload(name, event)).collect();
+        let mut called = HashSet::new();
+        for (caller, activity) in &behavior.activities {
+            for (_, node) in activity.flow.all_nodes() {
+                called.extend(if let NodeKind::Call { activity, .. } = &node.kind {
+                    Some(activity).filter(|callee| *callee != caller)
+                } else {
+                    None
+                });
+            }
+        }
+        for (name, activity) in &behavior.activities {
+            let claims = self.claims(name);
+            if (called.contains(name) && claims.is_empty()) || !is_timed(self.schema, &activity.flow) {
+                continue;
+            }
+            let (instance, listeners) = self.without_listeners(name);
+            let listeners = listeners.into_iter().filter(|listener| !claims.contains(&Some(*listener)));
+            workloads.extend(listeners.filter_map(|listener| self.listener_to_workload(&instance, listener)));
+            // One event starts the whole activity. Several each start at their own node, and leave the other starts.
+            let starts: Vec<&Name> =
+                instance.starts.iter().copied().filter(|start| !claims.contains(&Some(*start))).collect();
+            if !starts.is_empty() && (claims.is_empty() || (claims.len() > 1 && !claims.contains(&None))) {
+                workloads.push(self.undriven_activity_to_workload(Instance { starts, ..instance }));
+            }
+        }
+        let mut unique = UniqueNames::default();
+        workloads.iter_mut().for_each(|workload| workload.name.value = unique.claim(&workload.name));
+        workloads
+    }
+
+    /// The different nodes at which workload events start an activity.
+    fn claims(&self, activity: &Name) -> IndexSet<Option<&'s Name>> {
+        let scenarios = self.schema.behavior.workloads.values().flat_map(|workload| &workload.scenarios);
+        scenarios.filter(|scenario| scenario.activity == *activity).map(|scenario| scenario.start.as_ref()).collect()
+    }
+
+    /// An accept action that no edge leads to listens for as long as the system runs, unless it feeds a join of the
+    /// activity's other flows. Gives the activity without those, and them.
+    fn without_listeners(&mut self, name: &Name) -> (Instance<'s>, Vec<&'s Name>) {
+        let mut instance = self.instance(name, None, Pools::new());
+        let flow = instance.flow;
+        let (accepts, others): (Vec<&Name>, Vec<&Name>) =
+            instance.starts.iter().partition(|start| matches!(flow.nodes[**start].kind, NodeKind::Accept { .. }));
+        let graph = Graph::drawn(instance.name, flow, &others);
+        let main = graph.reach(graph.root);
+        let feeds_join = |accept: &&Name| {
+            let reached = graph.reach(NodeIndex::new(flow.nodes.get_index_of(*accept).unwrap_or_default()));
+            reached.intersection(&main).any(|index| graph.kind(*index) == Some(&NodeKind::Join))
+        };
+        let listeners: Vec<&Name> = accepts.into_iter().filter(|accept| !feeds_join(accept)).collect();
+        instance.starts.retain(|start| !listeners.contains(start));
+        (instance, listeners)
+    }
+
+    fn event_to_workload(&mut self, name: &Name, event: &'s Workload) -> DraftWorkload {
+        self.assumptions.note_other(name, &event.other);
+        let (start, scenario) = match &event.scenarios[..] {
+            [only] => {
+                let instance = self.scenario(only);
+                (self.entry(instance), Some(only.activity.clone()))
+            }
+            several => (self.scenario_mix(name, several), None),
+        };
+        let load = match &event.pattern {
+            Some(pattern) => self.pattern_to_load(name, pattern),
+            None => {
+                self.assumptions.note(Assumption::NoPattern, name);
+                Load::Closed { population: number(name, 1.0), think: None }
+            }
+        };
+        DraftWorkload { name: name.clone(), rule: Rule::EventToWorkload, load, scenario, start }
+    }
+
+    fn scenario(&mut self, scenario: &'s Scenario) -> Instance<'s> {
+        let (mut instance, listeners) = self.without_listeners(&scenario.activity);
+        match &scenario.start {
+            Some(start) => {
+                if !instance.starts.contains(&start) || self.claims(&scenario.activity).len() > 1 {
+                    instance.starts = vec![start];
+                }
+                // On an accept action, the event stands for the signal.
+                instance.triggered = matches!(instance.flow.nodes[start].kind, NodeKind::Accept { .. });
+            }
+            None if instance.starts.is_empty() => (instance.starts, instance.triggered) = (listeners, true),
+            None => {}
+        }
+        instance
+    }
+
+    fn scenario_mix(&mut self, name: &Name, scenarios: &'s [Scenario]) -> DraftId {
+        if scenarios.iter().filter(|scenario| scenario.prob.is_none()).count() > 1 {
+            self.assumptions.note(Assumption::EqualBranches, name);
+        }
+        let branch = |scenario: &'s Scenario| {
+            let instance = self.scenario(scenario);
+            (self.call_to_call(name, instance), scenario.prob.as_ref().map_or_else(|| name.at.of(Unbound::Rest), value))
+        };
+        let branches = scenarios.iter().map(branch).collect();
+        let router =
+            self.drafts.add(name, Rule::DecisionToRouter, format!("choice of {name}"), Kind::Plain(Action::Route));
+        self.drafts[router].next = Onward::Choice(branches);
+        router
+    }
+
+    fn pattern_to_load(&mut self, name: &Name, pattern: &Located<Pattern>) -> Load<Unbound> {
+        use PatternField::*;
+        let mut used = Vec::new();
+        let mut field = |field| pattern.get(field).cloned().inspect(|_| used.push(field));
+        let with = |statistic, tag: Nfp| Nfp { statistic: Some(statistic), ..tag };
+        let given = |tag| pattern.at.of(Unbound::Value(tag));
+        let open = |interarrival, at| Some(Load::Open { interarrival: pattern.at.of(interarrival), at });
+        let every = |tag| Unbound::InterArrivalTime(vec![tag]);
+        let load = match pattern.kind {
+            PatternKind::Closed => Some(Load::Closed {
+                population: given(field(Population).unwrap_or(Expr::Number(1.0).into())),
+                think: field(ExtDelay).map(|think| pattern.at.of(Unbound::ExtDelay(think))),
+            }),
+            PatternKind::Open => field(InterArrivalTime)
+                .map(every)
+                .or_else(|| field(ArrivalRate).map(Unbound::ArrivalRate))
+                .and_then(|time| open(time, None)),
+            PatternKind::Periodic => {
+                let at = given(field(Phase).unwrap_or(Expr::Number(0.0).into()));
+                field(Period).and_then(|period| open(every(with(Statistic::Determ, period)), Some(at)))
+            }
+            PatternKind::Aperiodic | PatternKind::Sporadic => match field(Distribution) {
+                Some(distribution) => open(every(distribution), None),
+                None => {
+                    let bounds = [(MinInterarrival, Statistic::Min), (MaxInterarrival, Statistic::Max)];
+                    let bounds: Vec<Nfp> = bounds
+                        .into_iter()
+                        .filter_map(|(bound, statistic)| Some(with(statistic, field(bound)?)))
+                        .collect();
+                    if bounds.is_empty() { None } else { open(Unbound::InterArrivalTime(bounds), None) }
+                }
+            },
+            PatternKind::Burst | PatternKind::Irregular => None,
+        };
+        for (unused, _) in pattern.fields.iter().filter(|(field, _)| load.is_some() && !used.contains(field)) {
+            self.assumptions.note(Assumption::TagLeftOut(unused.to_string()), &pattern.at.of(name.to_string()));
+        }
+        load.unwrap_or_else(|| {
+            let message = format!("perfcast cannot tell from `{pattern}` when the requests of `{name}` arrive");
+            self.diagnostics.error(
+                &pattern.at,
+                message,
+                "write `open(arrivalRate=5 Hz)`, `periodic(period=2 s)` or `aperiodic(exp(2 s))`",
+            );
+            once(name)
+        })
+    }
+
+    fn undriven_activity_to_workload(&mut self, instance: Instance<'s>) -> DraftWorkload {
+        let name = instance.name;
+        self.assumptions.note(Assumption::RunsOnce, name);
+        let mut accepts = instance.flow.all_nodes().filter(|(_, node)| matches!(node.kind, NodeKind::Accept { .. }));
+        if accepts.any(|(_, node)| !pools_of(self.schema, instance.activity, node).is_empty()) {
+            self.assumptions.note(Assumption::OneJobInPool, name);
+        }
+        let (rule, scenario) = (Rule::UndrivenActivityToWorkload, Some(name.clone()));
+        DraftWorkload { name: name.clone(), rule, load: once(name), scenario, start: self.entry(instance) }
+    }
+
+    /// One job waits for the signal and starts another for each.
+    fn listener_to_workload(&mut self, activity: &Instance<'s>, accept: &'s Name) -> Option<DraftWorkload> {
+        let node = &activity.flow.nodes[accept];
+        if activity.starts.is_empty() && self.claims(activity.name).contains(&None) {
+            return None;
+        }
+        if !self.signals.of(node).is_some_and(|signal| self.signals.is_sent(signal)) {
+            self.assumptions.note(Assumption::NobodySends, accept);
+            return None;
+        }
+        if !activity.starts.is_empty() {
+            self.assumptions.note(Assumption::Listener, accept);
+        }
+        let handler = self.call_to_call(accept, Instance { starts: vec![accept], triggered: true, ..activity.clone() });
+        let start = self.drafts.glue(accept);
+        let mut tail = start;
+        self.accept_to_allocate(accept, node, &mut tail);
+        self.drafts.append(
+            &mut tail,
+            accept,
+            Rule::AcceptToAllocate,
+            format!("start {}", activity.name),
+            Kind::Spawn(handler),
+        );
+        self.drafts.link(tail, start);
+        let name = accept.at.of(format!("{} listener", activity.name));
+        Some(DraftWorkload { load: once(&name), name, rule: Rule::UndrivenActivityToWorkload, scenario: None, start })
+    }
+}
+
+fn once(name: &Name) -> Load<Unbound> {
+    Load::Finite { jobs: number(name, 1.0), at: None }
+}
