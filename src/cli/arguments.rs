@@ -1,0 +1,119 @@
+//! The commands and their flags.
+
+use std::path::{Path, PathBuf};
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use perfcast_metamodels::expr::Expr;
+use perfcast_metamodels::parameters::{Parameters, Values};
+use perfcast_metamodels::{Located, Name};
+use perfcast_pipeline::{Request, SimulateOptions};
+
+/// Predicts how a system will perform from its design models.
+#[derive(Parser)]
+#[command(
+    version,
+    after_help = "Exit status: 0 an answer, a saturated system included; 1 a deadlock; 2 bad input or usage."
+)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Simulate a model or run a pipeline, and print the prediction
+    Run(Box<Run>),
+    /// Read, transform and validate, and simulate nothing
+    Check(Input),
+    /// Show an input or a saved model
+    Inspect {
+        /// A UML model, a pipeline, or any file that a run has saved
+        file: PathBuf,
+        #[arg(long, value_enum, default_value_t = Format::Summary)]
+        format: Format,
+    },
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    Summary,
+    Yaml,
+    Json,
+}
+
+#[derive(Args)]
+pub struct Input {
+    /// A pipeline, a UML model (XMI), a queueing network, or a model that a run has saved
+    pub input: PathBuf,
+    /// Give a variable a value, such as `rate=20` or `think=2s`. Several values make a sweep
+    #[arg(long, value_name = "NAME=VALUE[,VALUE...]", value_parser = setting)]
+    set: Vec<(Name, Values)>,
+    /// Stop after this stage
+    #[arg(long, value_name = "STAGE")]
+    until: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub input: Input,
+    /// The folder for each stage's model and the results [default: out/<name of the input>]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Print the results document in place of the table
+    #[arg(long)]
+    pub json: bool,
+    /// The widest acceptable interval, as a share of its mean [default: 0.05]
+    #[arg(long, value_name = "RATIO", value_parser = value)]
+    precision: Option<Located<Expr>>,
+    /// The level of the intervals [default: 0.9]
+    #[arg(long, value_name = "RATIO", value_parser = value)]
+    confidence: Option<Located<Expr>>,
+    /// The same seed gives the same results on any number of threads [default: 1]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// The threads to simulate on [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = value)]
+    threads: Option<Located<Expr>>,
+    /// The number of replications [default: as many as the precision needs]
+    #[arg(long, value_name = "N", value_parser = value)]
+    replications: Option<Located<Expr>>,
+    /// The simulated time of each replication, warm-up included [default: found from a pilot run]
+    #[arg(long, value_name = "TIME", value_parser = value)]
+    horizon: Option<Located<Expr>>,
+    /// The simulated time left out at the start of each replication [default: found from a pilot run]
+    #[arg(long, value_name = "TIME", value_parser = value)]
+    warmup: Option<Located<Expr>>,
+    /// The steps that one point may take before it gives up on the precision [default: 2e9]
+    #[arg(long, value_name = "N", value_parser = value)]
+    budget: Option<Located<Expr>>,
+}
+
+fn value(text: &str) -> Result<Located<Expr>, String> {
+    text.parse::<Expr>().map(Located::from).map_err(|error| error.to_string())
+}
+
+fn setting(text: &str) -> Result<(Name, Values), String> {
+    let (name, values) = text.split_once('=').ok_or("write NAME=VALUE")?;
+    Ok((name.to_owned().into(), values.parse::<Values>().map_err(|error| error.to_string())?))
+}
+
+impl Input {
+    pub fn request(&self) -> Request {
+        let mut settings = Parameters::default();
+        self.set.iter().for_each(|(name, values)| settings.set(name, values.clone()));
+        Request { settings, until: self.until.clone().map(Name::from), ..Request::default() }
+    }
+}
+
+impl Run {
+    pub fn request(self) -> Request {
+        let Run { input, out, seed, precision, confidence, replications, horizon, warmup, budget, threads, json: _ } =
+            self;
+        Request {
+            simulate: SimulateOptions { seed, precision, confidence, replications, horizon, warmup, budget, threads },
+            out: out.or_else(|| Some(Path::new("out").join(input.input.file_stem().unwrap_or_default()))),
+            ..input.request()
+        }
+    }
+}

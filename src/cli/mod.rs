@@ -1,0 +1,112 @@
+//! Turns a command line into a pipeline's run, and its outcome into text and an exit status.
+
+mod arguments;
+mod progress;
+mod terminal;
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use clap::Parser;
+use perfcast_formats::{DocumentKind, to_json, to_yaml};
+use perfcast_metamodels::results::Status;
+use perfcast_metamodels::{Failed, Location, Model};
+use perfcast_pipeline::{Mode, Monitor, Pipeline, Request, Unmonitored, Workspace};
+use perfcast_report::summary;
+
+use self::arguments::{Arguments, Command, Format, Input, Run};
+use self::progress::{INTERRUPTED, Progress};
+use self::terminal::Printer;
+
+const DEADLOCK: u8 = 1;
+const BAD_INPUT: u8 = 2;
+
+/// What a command that has not failed prints, and how it exits.
+struct Answer {
+    text: String,
+    status: u8,
+}
+
+impl From<String> for Answer {
+    fn from(text: String) -> Answer {
+        Answer { text, status: 0 }
+    }
+}
+
+pub fn main() -> ExitCode {
+    let (mut workspace, mut printer) = (Workspace::default(), Printer::default());
+    let answer = match Arguments::parse().command {
+        Command::Run(arguments) => run(*arguments, &mut workspace, &mut printer),
+        Command::Check(input) => check(&input, &mut workspace).map(Answer::from),
+        Command::Inspect { file, format } => inspect(&file, format, &mut workspace).map(Answer::from),
+    };
+    printer.catch_up(&workspace);
+    let status =
+        answer.and_then(|answer| terminal::print(&answer.text, &mut workspace.diagnostics).and(Ok(answer.status)));
+    printer.finish(&workspace);
+    ExitCode::from(status.unwrap_or(BAD_INPUT))
+}
+
+fn run(arguments: Run, workspace: &mut Workspace, printer: &mut Printer) -> Result<Answer, Failed> {
+    let (input, json) = (arguments.input.input.clone(), arguments.json);
+    let request = arguments.request();
+    let pipeline = Pipeline::open(&input, &request, workspace)?;
+    let progress = Progress::new();
+    let show = |workspace: &Workspace| progress.suspend(|| printer.catch_up(workspace));
+    let model = progress.during(|| pipeline.run(Mode::Run, workspace, &progress, show))?;
+
+    let (finished, missing) =
+        if let Model::Results(results) = &model { (&results.points[..], results.missing.len()) } else { (&[][..], 0) };
+    let status = if progress.is_cancelled() {
+        let message = match &model {
+            Model::Results(_) => {
+                format!("interrupted: {} finished points are kept, and {missing} are missing", finished.len())
+            }
+            _ => format!("interrupted after the {} model; the results are missing", model.kind()),
+        };
+        workspace.diagnostics.warn(
+            &Location::default(),
+            message,
+            "the same command gives the same figures again, and the rest",
+        );
+        INTERRUPTED
+    } else if finished.iter().any(|point| point.status == Status::Deadlock) {
+        DEADLOCK
+    } else {
+        0
+    };
+    let text = match (json, &request.out) {
+        (true, _) => to_json(DocumentKind::Model(model.kind()), &model),
+        (false, Some(out)) => format!("{}Each stage's output is in {}\n", summary(&model), out.display()),
+        (false, None) => summary(&model),
+    };
+    Ok(Answer { text, status })
+}
+
+fn check(input: &Input, workspace: &mut Workspace) -> Result<String, Failed> {
+    let request = input.request();
+    let model = Pipeline::open(&input.input, &request, workspace)?.run(Mode::Check, workspace, &Unmonitored, |_| ())?;
+    Ok(format!("{}\nNo errors.\n", summary(&model)))
+}
+
+fn inspect(file: &Path, format: Format, workspace: &mut Workspace) -> Result<String, Failed> {
+    let document = workspace.open(file, &Location::default())?;
+    if document.kind == DocumentKind::Pipeline {
+        let request = Request::default();
+        let pipeline = Pipeline::open(file, &request, workspace)?;
+        let stages =
+            pipeline.stages().zip(1..).map(|((name, kind), number)| format!("{number:02} {name} gives {kind}\n"));
+        return Ok(match format {
+            Format::Summary => format!("Pipeline\n\n{}", stages.collect::<String>()),
+            Format::Yaml => to_yaml(document.kind, &document.body),
+            Format::Json => to_json(document.kind, &document.body),
+        });
+    }
+    let mut model = document.model(&mut workspace.diagnostics)?;
+    model.declare_parameters();
+    Ok(match format {
+        Format::Summary => summary(&model),
+        Format::Yaml => to_yaml(document.kind, &model),
+        Format::Json => to_json(document.kind, &model),
+    })
+}

@@ -1,0 +1,140 @@
+//! Runs the stages of a pipeline in order, and saves what each gives.
+
+use std::path::{Path, PathBuf};
+
+use indexmap::IndexSet;
+use perfcast_engine::Monitor;
+use perfcast_formats::{Document, DocumentKind, Sources};
+use perfcast_metamodels::parameters::Parameters;
+use perfcast_metamodels::{Diagnostics, Failed, Kind, Location, Model, Name, suggest};
+
+use crate::chain::{self, Link};
+use crate::file::Declaration;
+use crate::output::Output;
+use crate::stage::Context;
+use crate::{SimulateOptions, default};
+
+/// The files that a command has read, and what it has to say of them.
+#[derive(Default)]
+pub struct Workspace {
+    pub sources: Sources,
+    pub diagnostics: Diagnostics,
+    opened: Vec<Document>,
+}
+
+/// What the flags ask for. It overrides the pipeline.
+#[derive(Clone, Debug, Default)]
+pub struct Request {
+    pub settings: Parameters,
+    pub simulate: SimulateOptions,
+    pub until: Option<Name>,
+    /// Nothing is saved without it.
+    pub out: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    Run,
+    /// Read, transform and validate, and simulate nothing.
+    Check,
+}
+
+/// A pipeline whose chain has been checked.
+pub struct Pipeline<'r> {
+    links: Vec<Link>,
+    settings: Parameters,
+    request: &'r Request,
+    /// The model that it is the default pipeline for, if it is one.
+    made_for: Option<(PathBuf, Kind)>,
+}
+
+impl Workspace {
+    pub fn open(&mut self, path: &Path, named_at: &Location) -> Result<Document, Failed> {
+        // A model given by itself is opened to tell its kind, and again by the stage that reads it.
+        if let Some(position) = self.opened.iter().position(|document| document.source.path == path) {
+            return Ok(self.opened.swap_remove(position));
+        }
+        let source = self.sources.load(path, named_at, &mut self.diagnostics)?;
+        Document::open(source, &mut self.diagnostics)
+    }
+}
+
+impl<'r> Pipeline<'r> {
+    /// `input` is a pipeline, or a model to make the default pipeline for.
+    pub fn open(input: &Path, request: &'r Request, workspace: &mut Workspace) -> Result<Pipeline<'r>, Failed> {
+        let document = workspace.open(input, &Location::default())?;
+        let (declaration, folder, made_for) = match document.kind {
+            DocumentKind::Pipeline => {
+                let declaration = Declaration::read(document.body.unwrap_or_default(), &mut workspace.diagnostics)?;
+                (declaration, input.parent(), None)
+            }
+            DocumentKind::Model(kind) => {
+                workspace.opened.push(document);
+                (default::declaration(input, kind), None, Some((input.to_owned(), kind)))
+            }
+        };
+        let links = chain::build(&declaration.stages, folder.unwrap_or(Path::new("")), request, workspace)?;
+        let mut settings = declaration.settings;
+        request.settings.0.iter().for_each(|(name, values)| settings.set(name, values.clone()));
+        Ok(Pipeline { links, settings, request, made_for })
+    }
+
+    /// Each stage's name and the kind of model that it gives.
+    pub fn stages(&self) -> impl Iterator<Item = (&str, Kind)> {
+        self.links.iter().map(|link| (link.label.as_str(), link.stage.gives()))
+    }
+
+    /// Gives the last model. `before_stage` can show the diagnostics so far. After a cancellation no further stage starts.
+    pub fn run(
+        &self,
+        mode: Mode,
+        workspace: &mut Workspace,
+        monitor: &dyn Monitor,
+        mut before_stage: impl FnMut(&Workspace),
+    ) -> Result<Model, Failed> {
+        let mut models = self.read_all(workspace, monitor)?;
+        let output = self.request.out.as_deref().map(|folder| Output { folder });
+        if let Some(output) = &output {
+            output.prepare(&self.links, workspace)?;
+            if let Some((model, kind)) = &self.made_for {
+                output.save_pipeline(
+                    &default::text(model, *kind, self.request, output.folder),
+                    &mut workspace.diagnostics,
+                )?;
+            }
+        }
+        for (position, link) in self.links.iter().enumerate() {
+            if position > 0 && monitor.is_cancelled() {
+                models.truncate(position);
+                break;
+            }
+            before_stage(workspace);
+            let inputs: Option<Vec<&Model>> = link.inputs.iter().map(|input| models[*input].as_ref()).collect();
+            if let Some(inputs) = inputs.filter(|inputs| !inputs.is_empty()) {
+                let context =
+                    &mut Context { settings: &self.settings, monitor, diagnostics: &mut workspace.diagnostics };
+                models[position] = match mode {
+                    Mode::Run => Some(link.stage.run(&inputs, context)?),
+                    Mode::Check => link.stage.check(&inputs, context)?,
+                };
+            }
+            if let (Some(output), Some(model)) = (&output, &models[position]) {
+                output.save(position, link, model, &mut workspace.diagnostics)?;
+            }
+        }
+        models.into_iter().flatten().next_back().ok_or(Failed)
+    }
+
+    /// Runs the stages that need no other first, so that a bad file or setting is refused before anything is written.
+    fn read_all(&self, workspace: &mut Workspace, monitor: &dyn Monitor) -> Result<Vec<Option<Model>>, Failed> {
+        let context = &mut Context { settings: &self.settings, monitor, diagnostics: &mut workspace.diagnostics };
+        let read = |link: &Link| link.inputs.is_empty().then(|| link.stage.run(&[], context)).transpose();
+        let mut models = self.links.iter().map(read).collect::<Vec<_>>().into_iter().collect::<Result<Vec<_>, _>>()?;
+        let parameters = models.iter_mut().flatten().filter_map(Model::declare_parameters);
+        let known: IndexSet<&Name> = parameters.flat_map(|parameters| parameters.0.keys()).collect();
+        for name in self.settings.0.keys().filter(|name| !known.contains(name)) {
+            context.diagnostics.error(&name.at, format!("the model has no variable `{name}`"), suggest(name, &known));
+        }
+        context.diagnostics.unless_failed(models)
+    }
+}

@@ -1,0 +1,139 @@
+//! The `simulate` stage and its options.
+
+use perfcast_engine::Settings;
+use perfcast_metamodels::expr::{Bindings, Expr, Invalid};
+use perfcast_metamodels::quantity::Dimension;
+use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Model, eqn};
+use serde::{Deserialize, Serialize};
+
+use super::Setup;
+use crate::stage::{Context, Stage};
+
+const MOST_THREADS: f64 = 1024.0;
+const MOST_REPLICATIONS: f64 = 1e8;
+
+type Given = Option<Located<Expr>>;
+
+/// The options as a pipeline or the flags give them.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SimulateOptions {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub seed: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub precision: Given,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub confidence: Given,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub replications: Given,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub horizon: Given,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub warmup: Given,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub budget: Given,
+    /// It suits one machine and changes no result, so it is not saved.
+    #[serde(skip_serializing)]
+    pub threads: Given,
+}
+
+struct Simulate(Settings);
+
+pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
+    let diagnostics = &mut setup.workspace.diagnostics;
+    let (own, flags): (SimulateOptions, _) = (setup.options.read(diagnostics)?, &setup.request.simulate);
+    let mut number = |key: &str, pick: fn(&SimulateOptions) -> &Given, range: Range| {
+        let given = pick(flags).as_ref().or(pick(&own).as_ref())?;
+        range.evaluate(key, given, diagnostics).map(|number| given.at.of(number))
+    };
+    let precision = number("precision", |options| &options.precision, Range::Ratio);
+    let confidence = number("confidence", |options| &options.confidence, Range::Ratio);
+    let replications = number("replications", |options| &options.replications, Range::Count(MOST_REPLICATIONS));
+    let threads = number("threads", |options| &options.threads, Range::Count(MOST_THREADS));
+    let budget = number("budget", |options| &options.budget, Range::Count(1e18));
+    let horizon = number("horizon", |options| &options.horizon, Range::Time);
+    let warmup = number("warmup", |options| &options.warmup, Range::Time);
+    if let Some(horizon) =
+        horizon.as_ref().filter(|horizon| horizon.value <= warmup.as_ref().map_or(0.0, |warmup| warmup.value))
+    {
+        let message = format!("a horizon of {horizon} s leaves no time to measure");
+        diagnostics.error(&horizon.at, message, "the horizon includes the warm-up, and must be longer");
+    }
+    let defaults = Settings::default();
+    let settings = Settings {
+        seed: flags.seed.or(own.seed).unwrap_or(defaults.seed),
+        precision: precision.map_or(defaults.precision, |number| number.value),
+        confidence: confidence.map_or(defaults.confidence, |number| number.value),
+        replications: replications.map(|number| number.value as u32),
+        threads: threads.map(|number| number.value as usize),
+        budget: budget.map_or(defaults.budget, |number| number.value as u64),
+        horizon: horizon.map(|number| number.value),
+        warmup: warmup.map(|number| number.value),
+    };
+    Ok(Box::new(Simulate(settings)))
+}
+
+#[derive(Clone, Copy)]
+enum Range {
+    Ratio,
+    /// From 1 up to this.
+    Count(f64),
+    Time,
+}
+
+impl Range {
+    fn evaluate(self, key: &str, given: &Located<Expr>, diagnostics: &mut Diagnostics) -> Option<f64> {
+        let (dimension, hint) = match self {
+            Range::Ratio => (Dimension::NUMBER, "it must be above 0 and below 1, such as `0.05` or `95%`".to_owned()),
+            Range::Count(most) => {
+                (Dimension::NUMBER, format!("it must be a whole number from 1 to {}", Expr::Number(most)))
+            }
+            Range::Time => {
+                (Dimension::TIME, "it must be a time of 0 or more, such as `600` (seconds) or `2 h`".to_owned())
+            }
+        };
+        let fits = |number: &f64| match self {
+            Range::Ratio => *number > 0.0 && *number < 1.0,
+            Range::Count(most) => number.fract() == 0.0 && (1.0..=most).contains(number),
+            Range::Time => *number >= 0.0,
+        };
+        let problem = match given.evaluate_as(dimension, &Bindings::new()).map(|value| value.as_constant().filter(fits))
+        {
+            Ok(Some(number)) => return Some(number),
+            Ok(None) => "is out of range".to_owned(),
+            Err(Invalid::Unbound(_)) => "is not a number".to_owned(),
+            Err(Invalid::Wrong { problem, .. }) => problem,
+        };
+        diagnostics.error(&given.at, format!("`{key}: {given}` {problem}"), hint);
+        None
+    }
+}
+
+fn network<'m>(inputs: &[&'m Model], context: &mut Context) -> &'m eqn::Network {
+    let Model::Eqn(network) = inputs[0] else { unreachable!("the chain has been type-checked") };
+    let needed = network.parameters.needed_by(network.values());
+    for name in context.settings.0.keys().chain(network.parameters.swept()).filter(|name| !needed.contains_key(*name)) {
+        let hint = "nothing that is simulated uses it";
+        context.diagnostics.warn(&name.at, format!("setting the variable `{name}` changes nothing"), hint);
+    }
+    network
+}
+
+impl Stage for Simulate {
+    fn needs(&self) -> &[Kind] {
+        &[Kind::Eqn]
+    }
+
+    fn gives(&self) -> Kind {
+        Kind::Results
+    }
+
+    fn run(&self, inputs: &[&Model], context: &mut Context) -> Result<Model, Failed> {
+        perfcast_engine::simulate(network(inputs, context), &self.0, context.monitor, context.diagnostics)
+            .map(Model::Results)
+    }
+
+    fn check(&self, inputs: &[&Model], context: &mut Context) -> Result<Option<Model>, Failed> {
+        network(inputs, context).points(context.diagnostics).and(Ok(None))
+    }
+}

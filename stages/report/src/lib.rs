@@ -1,0 +1,19 @@
+//! What perfcast prints for people: diagnostics, the table of results, and summaries of models.
+//!
+//! This crate is internal to perfcast: only the `perfcast` crate has a stable API.
+
+mod diagnostics;
+mod numbers;
+mod results;
+mod summary;
+mod table;
+
+pub use diagnostics::{Colour, diagnostic};
+pub use summary::summary;
+
+/// Keeps a name from moving the cursor or colouring the terminal.
+fn printable(text: &str) -> String {
+    text.chars()
+        .map(|character| if character.is_control() && character != '\n' { '\u{fffd}' } else { character })
+        .collect()
+}

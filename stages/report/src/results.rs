@@ -1,0 +1,195 @@
+//! The short table of results: all of one point, or a line for each point of a sweep.
+
+use std::collections::HashMap;
+use std::fmt::{self, Write};
+
+use perfcast_metamodels::results::{Assignment, ElementKind, Measure, Metric, MetricUnit, Point, Results, Status};
+
+use crate::numbers::{count, estimate, mean, quantity};
+use crate::table::Align::{Left, Right};
+use crate::table::Table;
+
+/// The rest are in the files.
+const MOST_ROWS: usize = 20;
+
+pub fn write(out: &mut String, results: &Results) -> fmt::Result {
+    let all = || results.points.iter().map(|point| &point.parameters).chain(&results.missing);
+    let first = all().next().into_iter().flatten();
+    let swept: Vec<&String> = first
+        .filter(|(name, value)| all().any(|other| other.get(*name) != Some(value)))
+        .map(|(name, _)| name)
+        .collect();
+    match &results.points[..] {
+        [] => {}
+        [point] if results.missing.is_empty() => one_point(out, point)?,
+        points => sweep(out, points, &swept)?,
+    }
+    if results.points.iter().flat_map(|point| &point.metrics).any(|row| row.low < row.high) {
+        writeln!(out, "Each ± is a {}% confidence interval.", (results.confidence * 1e8).round() / 1e6)?;
+    }
+    if !results.missing.is_empty() {
+        let shown: Vec<String> = results.missing.iter().take(5).map(|point| label(point, &swept)).collect();
+        let more = if results.missing.len() > shown.len() { "; ..." } else { "" };
+        let which = if swept.is_empty() { String::new() } else { format!(" ({}{more})", shown.join("; ")) };
+        writeln!(
+            out,
+            "The run was interrupted. Missing: {} of {}{which}.",
+            results.missing.len(),
+            count(all().count(), "point")
+        )?;
+    }
+    Ok(())
+}
+
+fn label(point: &Assignment, swept: &[&String]) -> String {
+    swept.iter().filter_map(|name| Some(format!("{name} = {}", point.get(*name)?))).collect::<Vec<_>>().join(", ")
+}
+
+/// The metrics of one element.
+struct Row<'p> {
+    kind: ElementKind,
+    name: &'p str,
+    metrics: &'p [Metric],
+}
+
+impl Row<'_> {
+    fn get(&self, measure: Measure) -> Option<&Metric> {
+        self.metrics.iter().find(|metric| metric.metric == measure)
+    }
+
+    fn value(&self, measure: Measure) -> Option<f64> {
+        self.get(measure)?.mean
+    }
+
+    /// The cells under [`REQUEST_COLUMNS`].
+    fn request_cells(&self, point: &Point) -> [String; 4] {
+        let response = if point.status == Status::Saturated {
+            "unbounded".to_owned()
+        } else {
+            estimate(self.get(Measure::ResponseTime))
+        };
+        let failed = self
+            .value(Measure::SuccessRate)
+            .filter(|rate| *rate < 1.0)
+            .map(|rate| quantity(1.0 - rate, None, MetricUnit::Fraction));
+        [
+            response,
+            mean(self.get(Measure::ResponseTimeP95)),
+            mean(self.get(Measure::Throughput)),
+            failed.unwrap_or_default(),
+        ]
+    }
+}
+
+const REQUEST_COLUMNS: [&str; 4] = ["Response time", "95% within", "Throughput", "Dropped"];
+
+fn rows<'p>(point: &'p Point, kinds: &[ElementKind]) -> Vec<Row<'p>> {
+    let elements = point.metrics.chunk_by(|a, b| a.kind == b.kind && a.element == b.element);
+    elements
+        .map(|metrics| Row { kind: metrics[0].kind, name: &metrics[0].element, metrics })
+        .filter(|row| kinds.contains(&row.kind))
+        .collect()
+}
+
+/// The workloads whose requests end, and the scenarios that are not just such a workload again.
+fn requests(point: &Point) -> Vec<Row<'_>> {
+    let mut seen = HashMap::new();
+    let mut rows = rows(point, &[ElementKind::Workload, ElementKind::Scenario]);
+    rows.retain(|row| {
+        let figures = [Measure::ResponseTime, Measure::Throughput].map(|measure| row.value(measure).map(f64::to_bits));
+        let repeats = *seen.entry(figures).or_insert(row.kind) != row.kind;
+        !repeats
+            && (row.value(Measure::SuccessRate).is_some()
+                || (point.status == Status::Saturated
+                    && row.value(Measure::Throughput).is_some()
+                    && row.kind == ElementKind::Workload))
+    });
+    rows
+}
+
+fn execution_time(point: &Point) -> String {
+    estimate(point.metrics.iter().find(|row| row.metric == Measure::ExecutionTime))
+}
+
+fn one_point(out: &mut String, point: &Point) -> fmt::Result {
+    if point.status == Status::Deadlock {
+        writeln!(out, "Deadlock:")?;
+        return point.waiting.iter().take(MOST_ROWS).try_for_each(|wait| writeln!(out, "  {wait}"));
+    }
+    let requests = requests(point);
+    let mut table =
+        Table::new([("Requests", Left), ("", Left)].into_iter().chain(REQUEST_COLUMNS.map(|title| (title, Right))));
+    for row in requests.iter().take(MOST_ROWS) {
+        table.add([row.name.to_owned(), row.kind.to_string()].into_iter().chain(row.request_cells(point)));
+    }
+    write!(out, "{table}")?;
+
+    let mut resources = rows(point, &[ElementKind::Station, ElementKind::Pool]);
+    resources.retain(|row| row.value(Measure::Utilization).is_some());
+    resources.sort_by(|a, b| {
+        b.value(Measure::Utilization).unwrap_or(0.0).total_cmp(&a.value(Measure::Utilization).unwrap_or(0.0))
+    });
+    let mut table =
+        Table::new([("Resources", Left), ("", Left), ("Busy", Right), ("Wait per visit", Right), ("Visits", Right)]);
+    for row in resources.iter().take(MOST_ROWS) {
+        let figures =
+            [Measure::Utilization, Measure::WaitingTime, Measure::Throughput].map(|measure| mean(row.get(measure)));
+        table.add([row.name.to_owned(), row.kind.to_string()].into_iter().chain(figures));
+    }
+    write!(out, "{table}")?;
+    let hidden = requests.len().saturating_sub(MOST_ROWS) + resources.len().saturating_sub(MOST_ROWS);
+    if hidden > 0 {
+        writeln!(out, "The results files have {} more.", count(hidden, "element"))?;
+    }
+    verdict(out, point)
+}
+
+fn verdict(out: &mut String, point: &Point) -> fmt::Result {
+    if let Some(time) = Some(execution_time(point)).filter(|time| !time.is_empty()) {
+        writeln!(out, "The model runs to its end in {time}.")?;
+    }
+    if let Some(queue) = point.growing.first() {
+        writeln!(out, "The system is saturated: the queue at {queue} grows without bound.")?;
+    }
+    if let Some(bottleneck) = &point.bottleneck {
+        writeln!(out, "The bottleneck is {bottleneck}, busy {} of the time.", utilization(point))?;
+    }
+    let replications = count(point.replications as usize, "replication");
+    let length = point.horizon.map(|horizon| {
+        let [horizon, warmup] = [horizon, point.warmup].map(|time| quantity(time, None, MetricUnit::Seconds));
+        format!(" of {horizon}, the first {warmup} as warm-up")
+    });
+    let start = if point.status == Status::NotConverged { "Not converged after" } else { "From" };
+    writeln!(out, "{start} {replications}{}.", length.unwrap_or_default())
+}
+
+fn utilization(point: &Point) -> String {
+    mean(
+        point
+            .bottleneck
+            .as_ref()
+            .and_then(|busiest| point.metric(busiest.kind, &busiest.element, Measure::Utilization)),
+    )
+}
+
+fn sweep(out: &mut String, points: &[Point], swept: &[&String]) -> fmt::Result {
+    let figures = REQUEST_COLUMNS.into_iter().chain(["Runs for"]).map(|title| (title, Right));
+    let columns = swept.iter().map(|name| (name.as_str(), Right)).chain([("Workload", Left)]).chain(figures);
+    let mut table = Table::new(columns.chain([("Bottleneck", Left), ("Busy", Right), ("Status", Left)]));
+    for point in points {
+        let workloads = requests(point).into_iter().filter(|row| row.kind == ElementKind::Workload).take(MOST_ROWS);
+        let mut lines: Vec<Vec<String>> =
+            workloads.map(|row| [row.name.to_owned()].into_iter().chain(row.request_cells(point)).collect()).collect();
+        lines.resize(lines.len().max(1), vec![String::new(); 1 + REQUEST_COLUMNS.len()]);
+        let bottleneck = point.bottleneck.as_ref().map(|busiest| format!("{} ({})", busiest.element, busiest.kind));
+        let mut values: Vec<String> =
+            swept.iter().map(|name| point.parameters.get(*name).map(ToString::to_string).unwrap_or_default()).collect();
+        let mut verdict =
+            vec![execution_time(point), bottleneck.unwrap_or_default(), utilization(point), point.status.to_string()];
+        for line in lines {
+            let values = std::mem::replace(&mut values, vec![String::new(); swept.len()]);
+            table.add(values.into_iter().chain(line).chain(std::mem::take(&mut verdict)));
+        }
+    }
+    write!(out, "{table}")
+}
