@@ -53,7 +53,7 @@ impl Model {
         match self {
             Model::Uml(model) => model.validate(diagnostics),
             Model::Platform(schema) => schema.validate(diagnostics),
-            Model::Topology(topology) => topology.validate_structure(diagnostics),
+            Model::Topology(topology) => topology.validate(diagnostics),
             Model::Eqn(network) => network.validate(diagnostics),
             Model::Results(_) => {}
         }

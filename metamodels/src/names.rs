@@ -50,6 +50,7 @@ pub fn suggest<S: AsRef<str>>(wrong: &str, known: impl IntoIterator<Item = S>) -
     match closest {
         Some((_, name)) => format!("did you mean `{name}`?"),
         None if known.is_empty() => "the model defines none".to_owned(),
+        None if known.len() == 1 => format!("there is only `{}`", known[0].as_ref()),
         None => format!("the choices are {}", list(known.iter().map(AsRef::as_ref), 20)),
     }
 }

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::eqn;
+use crate::expr::Expr;
 use crate::marte::Nfp;
+use crate::{Diagnostics, eqn};
 
 pub type Topology = eqn::Network<Unbound>;
 
@@ -29,6 +30,17 @@ pub enum Unbound {
     Value(Nfp),
     /// An equal share of the probability that the other branches leave.
     Rest,
+}
+
+impl Topology {
+    /// Checks the references, the flow, and the numbers that need no interpreting.
+    pub fn validate(&self, diagnostics: &mut Diagnostics) {
+        let known = |unbound: &Unbound| match unbound {
+            Unbound::Value(tag) => tag.expr.clone(),
+            _ => Expr::Variable(String::new()),
+        };
+        self.map(|_, unbound| known(unbound)).validate(diagnostics);
+    }
 }
 
 impl Unbound {

@@ -33,6 +33,7 @@ pub enum Assumption {
     NobodyAccepts,
     NobodySends,
     Broadcast,
+    AnySignal,
     OnlyNetwork,
     NoNetwork,
     NoMessageSize,
@@ -139,6 +140,10 @@ impl Assumption {
                 "every receiver of the signal gets a copy of what {} sends",
                 "for one receiver, give the action's target pin its type",
             ),
+            AnySignal => (
+                "requests that wait at {} get signals in the order in which they began to wait, not each its own reply; that narrows the percentiles",
+                "for a reply that belongs to one request, draw a call",
+            ),
             OnlyNetwork => (
                 "no path joins the hosts of {}, so the message crosses the model's one `GaCommHost`",
                 "draw communication paths from the hosts to it",
@@ -173,7 +178,7 @@ impl Assumption {
             ),
             PoissonArrivals => (
                 "the arrivals of {} are a Poisson stream",
-                "write a distribution for `interArrivalTime`, or use a `periodic` pattern",
+                "add `arrivalProcess=poisson` to confirm it, or write a distribution for `interArrivalTime`",
             ),
             ParetoNetwork => (
                 "network times are Pareto with k = 4 about their means: {}",

@@ -161,7 +161,7 @@ impl Binder<'_> {
         if !self.anywhere(&chosen.expr, &|part| matches!(part, Expr::InUnit(..))) && !is_zero(&chosen.expr) {
             self.assumptions.note(Assumption::BaseUnit(unit_name), owner);
         }
-        if !matches!(chosen.expr, Expr::InUnit(_, own) if own.dimension() == unit.dimension()) && unit != Unit::SECOND {
+        if chosen.expr.dimension() != Some(unit.dimension()) && unit != Unit::SECOND {
             chosen.expr = chosen.expr.in_unit(unit);
         }
         (rule, chosen)

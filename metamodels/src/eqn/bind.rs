@@ -40,13 +40,6 @@ impl Network {
     }
 }
 
-impl<V> Network<V> {
-    /// Checks the references and the flow, whatever the numbers will be.
-    pub fn validate_structure(&self, diagnostics: &mut Diagnostics) {
-        self.map(|_, _| Expr::Variable(String::new())).validate(diagnostics);
-    }
-}
-
 /// After an error, or at a variable without a value, it goes on with a harmless stand-in, so that one pass finds
 /// all the errors.
 struct Binder<'a> {

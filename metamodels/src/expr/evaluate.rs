@@ -36,6 +36,7 @@ impl Expr {
     pub fn dimension(&self) -> Option<Dimension> {
         match self {
             Expr::InUnit(_, unit) => Some(unit.dimension()),
+            Expr::Draw(Family::Exp, mean) => mean.first()?.dimension(),
             _ => self.evaluate(&Bindings::new()).ok().map(|value| value.dimension),
         }
     }

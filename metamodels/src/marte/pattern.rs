@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use super::{Nfp, Statistic, lower_camel, variant_named};
 use crate::expr::parse::check_size;
-use crate::expr::{Expr, SyntaxError, tuple};
+use crate::expr::{Expr, Family, SyntaxError, tuple};
 use crate::quantity::Dimension;
 use crate::{enumerate, suggest};
 
@@ -100,7 +100,7 @@ impl Pattern {
         let rest = rest.trim_start().trim_start_matches(['=', ':']);
         let known = format!("`{kind}` has the fields {}", enumerate(kind.fields()));
         let mut pattern = Pattern { kind, fields: Vec::new() };
-        let mut choice = None;
+        let (mut choice, mut process) = (None, None);
         for (position, written) in tuple::fields(tuple::unwrap(rest).unwrap_or(rest)).into_iter().enumerate() {
             if Nfp::is_unset(written.text) {
                 continue;
@@ -112,11 +112,12 @@ impl Pattern {
                 None => kind.fields().get(position).copied(),
             };
             match field.ok_or_else(|| tuple::stray(written, &known))? {
-                PatternField::ArrivalProcess => choice = pattern.set_process(written.text).or(choice),
+                PatternField::ArrivalProcess => process = Some(written.text),
                 PatternField::Interarrivals => {}
                 field => choice = pattern.add(field, written.text.parse()?, written.key.is_some()).or(choice),
             }
         }
+        let choice = process.and_then(|process| pattern.set_process(process)).or(choice);
         Ok((pattern, choice))
     }
 
@@ -141,7 +142,14 @@ impl Pattern {
 
     fn set_process(&mut self, process: &str) -> Option<String> {
         match process.trim_matches(['"', '\'']).to_lowercase().as_str() {
-            "poisson" | "exp" | "exponential" => None,
+            "poisson" | "exp" | "exponential" => {
+                for (_, Nfp { expr, .. }) in &mut self.fields {
+                    if !expr.contains(|part| matches!(part, Expr::Draw(..))) {
+                        *expr = Expr::Draw(Family::Exp, vec![expr.clone()]);
+                    }
+                }
+                None
+            }
             "deterministic" | "determ" | "constant" | "periodic" => {
                 self.fields.iter_mut().for_each(|(_, value)| value.statistic = Some(Statistic::Determ));
                 None

@@ -39,6 +39,13 @@ impl Document {
         if source.text.trim_start().starts_with('<') {
             return Ok(Document { kind: DocumentKind::Model(Kind::Uml), source, body: None });
         }
+        if source.text.trim().is_empty() {
+            return Err(diagnostics.error(
+                &source.at(1, 1, 0),
+                format!("`{}` is empty", source.name),
+                "give a model or a pipeline",
+            ));
+        }
         let mut body = yaml::parse(&source, diagnostics)?;
         let Some(header) = body.take(HEADER) else {
             let hint = "a YAML file starts with its kind, such as `perfcast: pipeline/1` or `perfcast: eqn/1`; a UML model is XMI";

@@ -49,7 +49,10 @@ impl<'s> Document<'s> {
         let mut builder =
             Builder { text: &source.text, offset: 0, position: (1, 1), elements: Vec::new(), open: Vec::new() };
         builder.read().map_err(|(position, problem)| {
-            let hint = "the file may be cut short or damaged by a merge; export it again from the modelling tool";
+            let hint = match problem.contains("entity") {
+                true => "write `&amp;` for an ampersand; entities that a file declares itself are never expanded",
+                false => "the file may be cut short or damaged by a merge; export it again from the modelling tool",
+            };
             diagnostics.error(&locate(source, position, 1), format!("the XML is broken: {problem}"), hint)
         })?;
         Ok(Document { source, elements: builder.elements })

@@ -18,6 +18,8 @@ pub fn estimate(metric: Option<&Metric>) -> String {
 
 pub fn quantity(value: f64, margin: Option<f64>, unit: MetricUnit) -> String {
     let (factor, symbol) = match unit {
+        MetricUnit::Seconds if value >= 360_000.0 => (1.0 / 86_400.0, " days"),
+        MetricUnit::Seconds if value >= 10_000.0 => (1.0 / 3600.0, " h"),
         MetricUnit::Seconds if value == 0.0 || value >= 0.9995 => (1.0, " s"),
         MetricUnit::Seconds if value >= 0.9995e-3 => (1e3, " ms"),
         MetricUnit::Seconds if value >= 0.9995e-6 => (1e6, " µs"),

@@ -11,6 +11,7 @@ use crate::table::Table;
 
 /// The rest are in the files.
 const MOST_ROWS: usize = 20;
+const MOST_RESOURCES: usize = 8;
 
 pub fn write(out: &mut String, results: &Results) -> fmt::Result {
     let all = || results.points.iter().map(|point| &point.parameters).chain(&results.missing);
@@ -64,7 +65,7 @@ impl Row<'_> {
     /// The cells under [`REQUEST_COLUMNS`].
     fn request_cells(&self, point: &Point) -> [String; 4] {
         let response = if point.status == Status::Saturated {
-            "unbounded".to_owned()
+            "saturated".to_owned()
         } else {
             estimate(self.get(Measure::ResponseTime))
         };
@@ -75,7 +76,7 @@ impl Row<'_> {
         [
             response,
             mean(self.get(Measure::ResponseTimeP95)),
-            mean(self.get(Measure::Throughput)),
+            estimate(self.get(Measure::Throughput)),
             failed.unwrap_or_default(),
         ]
     }
@@ -131,17 +132,16 @@ fn one_point(out: &mut String, point: &Point) -> fmt::Result {
     });
     let mut table =
         Table::new([("Resources", Left), ("", Left), ("Busy", Right), ("Wait per visit", Right), ("Visits", Right)]);
-    for row in resources.iter().take(MOST_ROWS) {
+    for row in resources.iter().take(MOST_RESOURCES) {
         let figures =
             [Measure::Utilization, Measure::WaitingTime, Measure::Throughput].map(|measure| mean(row.get(measure)));
         table.add([row.name.to_owned(), row.kind.to_string()].into_iter().chain(figures));
     }
     write!(out, "{table}")?;
-    let hidden = requests.len().saturating_sub(MOST_ROWS) + resources.len().saturating_sub(MOST_ROWS);
-    if hidden > 0 {
-        writeln!(out, "The results files have {} more.", count(hidden, "element"))?;
-    }
-    verdict(out, point)
+    verdict(out, point)?;
+    let hidden = [(requests.len(), MOST_ROWS, "more request"), (resources.len(), MOST_RESOURCES, "less busy resource")];
+    let mut hidden = hidden.into_iter().filter(|(all, shown, _)| all > shown);
+    hidden.try_for_each(|(all, shown, what)| writeln!(out, "The results files list {}.", count(all - shown, what)))
 }
 
 fn verdict(out: &mut String, point: &Point) -> fmt::Result {

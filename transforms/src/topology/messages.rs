@@ -71,8 +71,8 @@ impl<'s> Builder<'s, '_> {
     pub(super) fn edge_message(&mut self, layout: &Layout<'s, '_>, edge: EdgeIndex, tail: &mut DraftId) {
         let Some(drawn) = layout.graph.graph[edge].filter(|drawn| drawn.annotation().is_message()) else { return };
         let (source, target) = layout.graph.ends(edge);
-        let [from, to] = [(source, Incoming), (target, Outgoing)]
-            .map(|(end, direction)| self.host_at(layout, end).or_else(|| self.host_beyond(layout, end, direction)));
+        let [from, to] =
+            [(source, Incoming), (target, Outgoing)].map(|(end, direction)| self.host_around(layout, end, direction));
         self.message(&drawn.label(), drawn.annotation(), (from, to), tail);
     }
 
@@ -194,7 +194,18 @@ impl<'s> Builder<'s, '_> {
         }
     }
 
-    /// The host of the nearest node in one direction that has one.
+    /// The host at one end of an edge. A control node outside all lanes is wherever the action beyond it is.
+    pub(super) fn host_around(
+        &mut self,
+        layout: &Layout<'s, '_>,
+        index: NodeIndex,
+        direction: Direction,
+    ) -> Option<&'s Name> {
+        let floats = layout.graph.graph[index].node.is_some_and(|node| node.kind.is_control() && node.lanes.is_empty());
+        floats.then(|| self.host_beyond(layout, index, direction)).flatten().or_else(|| self.host_at(layout, index))
+    }
+
+    /// The host of the nearest action in one direction that has one.
     fn host_beyond(&mut self, layout: &Layout<'s, '_>, index: NodeIndex, direction: Direction) -> Option<&'s Name> {
         let mut seen = IndexSet::from([index]);
         let mut next = 0;

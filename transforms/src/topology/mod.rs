@@ -23,7 +23,7 @@ use perfcast_metamodels::platform::Schema;
 use perfcast_metamodels::topology::{Topology, Unbound};
 use perfcast_metamodels::trace::Rule;
 use perfcast_metamodels::uml::{Activity, Flow, Node};
-use perfcast_metamodels::{Diagnostics, Failed, Located, Name};
+use perfcast_metamodels::{Diagnostics, Failed, Located, Name, enumerate};
 
 use self::draft::{DraftId, Drafts};
 use self::lanes::Pools;
@@ -71,18 +71,17 @@ pub fn topology(schema: &Schema, diagnostics: &mut Diagnostics) -> Result<Topolo
             .values()
             .flat_map(|activity| activity.flow.all_nodes())
             .filter(|(_, node)| !node.kind.is_control());
-        let message = format!(
-            "nothing takes time in this model (activities: {}, actions: {})",
-            activities.len(),
-            actions.count()
-        );
+        let message = match activities.len() {
+            0 => "the model has no activity, so there is nothing to simulate".to_owned(),
+            _ => format!("nothing takes time in {} (actions found: {})", enumerate(activities.keys()), actions.count()),
+        };
         return Err(diagnostics.error(
             &at,
             message,
             "draw the behavior as an activity, and give its actions a `GaStep` with a `hostDemand`",
         ));
     }
-    network.validate_structure(diagnostics);
+    network.validate(diagnostics);
     diagnostics.unless_failed(network)
 }
 
@@ -113,6 +112,8 @@ struct Instance<'s> {
     starts: Vec<&'s Name>,
     /// Whether the start is an accept action whose signal has come already.
     triggered: bool,
+    /// Whether several requests can be in it at once.
+    has_many_jobs: bool,
     /// Where the steps run whose lanes do not say.
     host: Option<&'s Name>,
     /// The pools whose tokens the caller holds.
@@ -144,7 +145,7 @@ impl<'s> Builder<'s, '_> {
             self.schema.behavior.activities.get_key_value(name).expect("the schema has been validated");
         let host = activity.context.as_ref().and_then(|owner| self.host_of(owner)).or(host);
         let starts = graph::starts(&activity.flow, &mut self.assumptions);
-        Instance { name, activity, flow: &activity.flow, starts, triggered: false, host, held }
+        Instance { name, activity, flow: &activity.flow, starts, triggered: false, has_many_jobs: false, host, held }
     }
 
     fn host_of(&mut self, classifier: &Name) -> Option<&'s Name> {

@@ -65,6 +65,9 @@ impl<'s> Builder<'s, '_> {
             marte.rep.as_ref().filter(|rep| rep.expr != Expr::Number(1.0) && !matches!(node.kind, NodeKind::Loop(_)));
         let is_awaited = layout.instance.triggered && layout.instance.starts.contains(&layout.graph.graph[index].name);
         if matches!(node.kind, NodeKind::Accept { .. }) && !is_awaited {
+            if layout.instance.has_many_jobs && self.signals.of(node).is_some() {
+                self.assumptions.note(Assumption::AnySignal, &name);
+            }
             // The wait for a signal is no part of the step's time, unless it is repeated with it.
             self.accept_to_allocate(&name, node, if rep.is_some() { &mut work.tail } else { tail });
         }
@@ -121,7 +124,11 @@ impl<'s> Builder<'s, '_> {
         let Some(marte) = &edge.marte else { return };
         let name = edge.label();
         self.assumptions.note_unused(&name, marte, &EDGE_INPUTS);
-        let host = marte.host.as_ref().and_then(|host| self.host_of(host)).or_else(|| self.host_at(layout, source));
+        let host = marte
+            .host
+            .as_ref()
+            .and_then(|host| self.host_of(host))
+            .or_else(|| self.host_around(layout, source, Incoming));
         let mut work = self.work(&name, marte, host);
         self.acquire_to_allocate(&mut work);
         self.step_to_service(&mut work, true);
@@ -229,7 +236,8 @@ impl<'s> Builder<'s, '_> {
         match &node.kind {
             NodeKind::Call { activity, asynchronous } => {
                 let held = if *asynchronous { Pools::new() } else { inner.held };
-                let callee = self.instance(activity, inner.host, held);
+                let callee =
+                    Instance { has_many_jobs: inner.has_many_jobs, ..self.instance(activity, inner.host, held) };
                 let call = self.call_to_call(work.name, callee);
                 if *asynchronous {
                     self.drafts.append(

@@ -108,10 +108,10 @@ impl<'s> Builder<'s, '_> {
         self.assumptions.note_other(name, &event.other);
         let (start, scenario) = match &event.scenarios[..] {
             [only] => {
-                let instance = self.scenario(only);
+                let instance = self.scenario(event, only);
                 (self.entry(instance), Some(only.activity.clone()))
             }
-            several => (self.scenario_mix(name, several), None),
+            _ => (self.scenario_mix(name, event), None),
         };
         let load = match &event.pattern {
             Some(pattern) => self.pattern_to_load(name, pattern),
@@ -123,8 +123,12 @@ impl<'s> Builder<'s, '_> {
         DraftWorkload { name: name.clone(), rule: Rule::EventToWorkload, load, scenario, start }
     }
 
-    fn scenario(&mut self, scenario: &'s Scenario) -> Instance<'s> {
+    fn scenario(&mut self, event: &Workload, scenario: &'s Scenario) -> Instance<'s> {
         let (mut instance, listeners) = self.without_listeners(&scenario.activity);
+        instance.has_many_jobs = event.pattern.as_ref().is_some_and(|pattern| {
+            let population = pattern.get(PatternField::Population);
+            pattern.kind != PatternKind::Closed || population.is_some_and(|users| users.expr != Expr::Number(1.0))
+        });
         match &scenario.start {
             Some(start) => {
                 if !instance.starts.contains(&start) || self.claims(&scenario.activity).len() > 1 {
@@ -139,12 +143,13 @@ impl<'s> Builder<'s, '_> {
         instance
     }
 
-    fn scenario_mix(&mut self, name: &Name, scenarios: &'s [Scenario]) -> DraftId {
+    fn scenario_mix(&mut self, name: &Name, event: &'s Workload) -> DraftId {
+        let scenarios = &event.scenarios;
         if scenarios.iter().filter(|scenario| scenario.prob.is_none()).count() > 1 {
             self.assumptions.note(Assumption::EqualBranches, name);
         }
         let branch = |scenario: &'s Scenario| {
-            let instance = self.scenario(scenario);
+            let instance = self.scenario(event, scenario);
             (self.call_to_call(name, instance), scenario.prob.as_ref().map_or_else(|| name.at.of(Unbound::Rest), value))
         };
         let branches = scenarios.iter().map(branch).collect();
@@ -226,7 +231,10 @@ impl<'s> Builder<'s, '_> {
         if !activity.starts.is_empty() {
             self.assumptions.note(Assumption::Listener, accept);
         }
-        let handler = self.call_to_call(accept, Instance { starts: vec![accept], triggered: true, ..activity.clone() });
+        let handler = self.call_to_call(
+            accept,
+            Instance { starts: vec![accept], triggered: true, has_many_jobs: true, ..activity.clone() },
+        );
         let start = self.drafts.glue(accept);
         let mut tail = start;
         self.accept_to_allocate(accept, node, &mut tail);

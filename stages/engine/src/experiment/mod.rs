@@ -16,7 +16,7 @@ use perfcast_metamodels::results::{Results, assignment};
 use perfcast_metamodels::{Diagnostics, Failed, Location, eqn};
 
 use self::point::Experiment;
-use crate::kernel::Simulation;
+use crate::kernel::{Simulation, Stop};
 use crate::protocol::{History, Program};
 use crate::sampler::StableHash;
 use crate::{Monitor, Settings, Unmonitored};
@@ -71,14 +71,17 @@ pub fn simulate(
     diagnostics.unless_failed(results)
 }
 
-/// Hashes which class of job comes to which node at what time, over the first `horizon` seconds of one replication.
+/// Hashes which class of job comes to which node at what time, over the first `visits` to nodes in one replication.
 ///
 /// It does not depend on how the engine is laid out, so a change that keeps it has not changed what is simulated.
-pub fn fingerprint(network: &bound::Network, seed: u64, horizon: f64) -> u64 {
+pub fn fingerprint(network: &bound::Network, seed: u64, visits: u64) -> u64 {
     let program = Program::compile(network, History::Hashed);
     let mut simulation = Simulation::new(&program, replication_seed(seed, 0));
-    simulation.run_until(horizon, u64::MAX, &Unmonitored);
-    simulation.history().0
+    simulation.history.visits_left = visits;
+    while simulation.history.visits_left > 0
+        && simulation.run_until(f64::INFINITY, simulation.steps_taken() + 1, &Unmonitored) == Stop::Exhausted
+    {}
+    simulation.history.hash.0
 }
 
 /// It leaves out the point, so that the points of a sweep share their random numbers.

@@ -13,13 +13,13 @@ use crate::statistics::student_t;
 const SLICES: usize = 160;
 /// A run shorter than this costs nothing, and shows too little.
 const FEWEST_STEPS: u64 = 100_000;
+const COSTLY_STEPS: u64 = 10_000_000;
 const FEWEST_REQUESTS: f64 = 100.0;
 /// Enough for a t-interval that is not much wider than a normal one.
 pub const FEWEST_REPLICATIONS: u32 = 10;
 const PLANNED_REPLICATIONS: u32 = 20;
-/// Planning for more than is needed means that the first batch mostly suffices. Stopping as soon as an interval
-/// happens to look narrow would make intervals cover the truth less often than they claim.
-const MARGIN: f64 = 1.6;
+/// The pilot's variance is rough. Planning for more than it asks means that the first stage mostly suffices.
+const MARGIN: f64 = 2.0;
 
 #[derive(Clone, Debug)]
 pub struct Plan {
@@ -197,12 +197,15 @@ impl<'e> Pilot<'e> {
         let settings = self.experiment.settings;
         let has_finite = self.workloads().any(|(_, load, _)| load.is_finite());
         let finite = self.finite_ended.filter(|_| has_finite).unwrap_or(0.0);
-        let warmup = (1.5 * settled.transient as f64 + series::BATCH as f64) * self.width + 2.0 * finite;
-        let shortest = (20.0 * self.width).max(warmup / 2.0);
+        let warmup = (1.5 * settled.transient as f64 + 2.0 * series::BATCH as f64) * self.width + 2.0 * finite;
+        let shortest = 20.0 * self.width;
 
         let quantile = student_t(settings.confidence, u32::MAX).unwrap_or(2.0);
         let needed = MARGIN * self.width * settled.variance * (2.0 * quantile / settings.precision).powi(2);
-        let planned = ((needed / shortest).ceil() as u32).clamp(FEWEST_REPLICATIONS, PLANNED_REPLICATIONS);
+        // Where runs are costly and a small part of one would do, a wider t-quantile is the lesser price.
+        let is_lavish = self.steps() > COSTLY_STEPS && needed * 4.0 < shortest;
+        let fewest = if is_lavish { 4 } else { FEWEST_REPLICATIONS };
+        let planned = ((needed / shortest).ceil() as u32).clamp(fewest, PLANNED_REPLICATIONS);
         let replications = settings.replications.unwrap_or(planned);
         let affordable = self.simulation.now() * (0.9 * settings.budget as f64 / self.steps() as f64 - 1.0);
         let length =

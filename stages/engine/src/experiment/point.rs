@@ -154,6 +154,9 @@ impl<'e> Experiment<'e> {
             if width <= precision || is_over {
                 return Ok(self.conclude(plan, &evidence, notes));
             }
+            if wanted == plan.replications {
+                evidence.estimates.end_first_stage(confidence);
+            }
             let enough = (1.15 * f64::from(wanted) * (width / precision).powi(2)).ceil() as u32;
             wanted = u64::from(enough.clamp(wanted + 2, wanted.saturating_mul(4)))
                 .min(affordable)

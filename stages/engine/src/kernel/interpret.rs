@@ -69,10 +69,13 @@ impl Simulation<'_> {
             Interpreter::MeasureScenario(scenario) => {
                 self.scenarios[scenario.index()].succeed(self.now - self.jobs[job].entered)
             }
+            Interpreter::Fingerprint(_) if self.history.visits_left == 0 => {}
             Interpreter::Fingerprint(node) => {
                 // Single precision hides the last bits, in which the platforms' logarithms differ.
                 let time = (self.now as f32).to_bits();
-                self.history = self.history.word(node.0).word(time.into()).word(self.jobs[job].workload.into());
+                self.history.visits_left -= 1;
+                self.history.hash =
+                    self.history.hash.word(node.0).word(time.into()).word(self.jobs[job].workload.into());
             }
         }
         Answer::Done

@@ -49,6 +49,13 @@ pub enum Stop {
     Standstill(Option<NodeId>),
 }
 
+/// The hash of the visits to nodes so far. It stops after a count of visits, not of steps, which tuning may change.
+#[derive(Default)]
+pub struct EventHistory {
+    pub hash: StableHash,
+    pub visits_left: u64,
+}
+
 pub struct Simulation<'p> {
     program: &'p Program<'p>,
     now: f64,
@@ -74,7 +81,7 @@ pub struct Simulation<'p> {
     workloads: Vec<RequestTally>,
     scenarios: Vec<RequestTally>,
     steps: Vec<Times>,
-    history: StableHash,
+    pub history: EventHistory,
 
     steps_taken: u64,
     /// The steps taken when the clock was last seen to have moved.
@@ -110,7 +117,7 @@ impl<'p> Simulation<'p> {
             workloads: vec![RequestTally::default(); network.workloads.len()],
             scenarios: vec![RequestTally::default(); network.scenarios.len()],
             steps: vec![Times::default(); network.steps.len()],
-            history: StableHash::default(),
+            history: EventHistory::default(),
             steps_taken: 0,
             moved_at: 0,
             stranded: false,
@@ -146,10 +153,6 @@ impl<'p> Simulation<'p> {
 
     pub fn steps_taken(&self) -> u64 {
         self.steps_taken
-    }
-
-    pub fn history(&self) -> StableHash {
-        self.history
     }
 
     /// The limit on jobs and frames at once. It keeps a runaway model from taking all memory.

@@ -25,6 +25,7 @@ pub struct Estimates<'n> {
     rows: Vec<(Key<'n>, Ratio)>,
     /// For the workloads, then the scenarios.
     percentiles: Vec<Percentiles>,
+    any_ended: Vec<bool>,
     execution_time: Ratio,
     replications: u32,
 }
@@ -47,7 +48,15 @@ const RUN: &str = "run";
 impl<'n> Estimates<'n> {
     pub fn new(network: &'n Network) -> Estimates<'n> {
         let percentiles = vec![Percentiles::default(); network.workloads.len() + network.scenarios.len()];
-        Estimates { network, rows: Vec::new(), percentiles, execution_time: Ratio::default(), replications: 0 }
+        let any_ended = vec![false; percentiles.len()];
+        Estimates {
+            network,
+            rows: Vec::new(),
+            percentiles,
+            any_ended,
+            execution_time: Ratio::default(),
+            replications: 0,
+        }
     }
 
     pub fn replications(&self) -> u32 {
@@ -64,19 +73,30 @@ impl<'n> Estimates<'n> {
             self.rows[row].1.add(numerator, denominator);
             row += 1;
         });
-        for (percentiles, requests) in self.percentiles.iter_mut().zip(tally.workloads.iter().chain(&tally.scenarios)) {
-            percentiles.add(&requests.histogram);
+        for (index, requests) in tally.workloads.iter().chain(&tally.scenarios).enumerate() {
+            self.percentiles[index].add(&requests.histogram);
+            self.any_ended[index] |= requests.ended() > 0;
         }
         self.execution_time.add(ended_at, 1.0);
         self.replications += 1;
     }
 
+    /// Marks the end of the replications that were planned in advance.
+    pub fn end_first_stage(&mut self, confidence: f64) {
+        let t = student_t(confidence, self.replications);
+        self.rows
+            .iter_mut()
+            .map(|(_, ratio)| ratio)
+            .chain([&mut self.execution_time])
+            .for_each(|ratio| ratio.end_first_stage(t));
+    }
+
     /// The widest of the intervals that the precision applies to, as a share of its mean, and what it belongs to.
     pub fn widest(&self, regime: Regime, confidence: f64) -> (f64, String) {
-        let t = student_t(confidence, self.replications).unwrap_or(f64::INFINITY);
-        let width = |ratio: &Ratio| match ratio.standard_error().zip(ratio.mean()) {
+        let t = student_t(confidence, self.replications);
+        let width = |ratio: &Ratio| match ratio.margin(t).zip(ratio.mean()) {
             Some((0.0, _)) => 0.0,
-            Some((error, mean)) => 2.0 * t * error / mean.abs(),
+            Some((margin, mean)) => 2.0 * margin / mean.abs(),
             None => f64::INFINITY,
         };
         let targets = |kinds: &[ElementKind]| -> Vec<(f64, String)> {
@@ -103,6 +123,8 @@ impl<'n> Estimates<'n> {
 
     fn exists(&self, key: &Key, regime: Regime) -> bool {
         match key.measure {
+            // The requests of an endless loop have no rate, as opposed to a rate of zero.
+            Measure::Throughput if self.has_no_requests(key) && regime != Regime::Saturated => false,
             Measure::Throughput
                 if key.kind == ElementKind::Workload && self.network.workloads[key.index].load.is_finite() =>
             {
@@ -113,12 +135,20 @@ impl<'n> Estimates<'n> {
         }
     }
 
+    fn has_no_requests(&self, key: &Key) -> bool {
+        match key.kind {
+            ElementKind::Workload => !self.any_ended[key.index],
+            ElementKind::Scenario => !self.any_ended[self.network.workloads.len() + key.index],
+            _ => false,
+        }
+    }
+
     pub fn metrics(&self, regime: Regime, confidence: f64) -> Vec<Metric> {
         let t = student_t(confidence, self.replications);
         let group_t = self.percentiles.first().and_then(|percentiles| student_t(confidence, percentiles.groups()));
         let estimate = |ratio: &Ratio| {
             let mean = ratio.mean()?;
-            Some((mean, ratio.standard_error().zip(t).map(|(error, t)| (mean - t * error, mean + t * error))))
+            Some((mean, ratio.margin(t).map(|margin| (mean - margin, mean + margin))))
         };
         let mut metrics = Vec::new();
         for (key, ratio) in &self.rows {

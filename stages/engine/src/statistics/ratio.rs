@@ -13,6 +13,8 @@ pub struct Ratio {
     denominator: f64,
     /// Sums of products of deviations: numerator with itself, with the denominator, and the denominator with itself.
     squares: [f64; 3],
+    /// The margin after the first stage, scaled to one sample.
+    first_margin: f64,
 }
 
 impl Ratio {
@@ -29,6 +31,18 @@ impl Ratio {
 
     pub fn mean(&self) -> Option<f64> {
         Some(self.numerator / self.denominator).filter(|mean| mean.is_finite())
+    }
+
+    /// Half the width of the interval, given Student's factor for the samples so far.
+    ///
+    /// Sampling stops when an interval is narrow, which favours intervals that are narrow by luck. As in Stein's
+    /// two-stage procedure, holding on to the spread of the first stage makes up for that.
+    pub fn margin(&self, student_t: Option<f64>) -> Option<f64> {
+        Some((student_t? * self.standard_error()?).max(self.first_margin / self.samples.sqrt()))
+    }
+
+    pub fn end_first_stage(&mut self, student_t: Option<f64>) {
+        self.first_margin = self.margin(student_t).unwrap_or(0.0) * self.samples.sqrt();
     }
 
     /// By the delta method. It needs two samples that say something.

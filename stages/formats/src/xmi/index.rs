@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use perfcast_metamodels::{Diagnostics, Location};
 
-use super::naming::label;
+use super::naming::{label, own_name};
 use crate::xml::{Element, local};
 
 macro_rules! metaclasses {
@@ -166,10 +166,21 @@ impl<'d> Index<'d> {
         self.by_id(reference.id)
     }
 
+    /// An element without a name goes by what it is attached to.
+    fn describe(&self, element: Element<'d>) -> String {
+        let ends = ["source", "target"].into_iter().flat_map(|end| self.follow(element, end));
+        let mut near = self.base(element).into_iter().chain(ends).chain(element.ancestry().skip(1));
+        match (own_name(element), near.find_map(own_name)) {
+            (Some(name), _) => format!("`{name}`"),
+            (None, Some(near)) => format!("the {} at `{near}`", type_name(element)),
+            (None, None) => format!("this {}", type_name(element)),
+        }
+    }
+
     /// Like [`Self::follow`], for references that the prediction depends on: one that leads nowhere is reported.
     pub fn resolve(&self, element: Element<'d>, feature: &str, diagnostics: &mut Diagnostics) -> Vec<Element<'d>> {
         for reference in references(element, feature).iter().filter(|reference| self.find(reference).is_none()) {
-            let subject = format!("`{feature}` of `{}`", label(self.base(element).unwrap_or(element)));
+            let subject = format!("`{feature}` of {}", self.describe(element));
             match reference.file {
                 // The libraries that come with a tool hold no behavior that takes time.
                 Some(file) if file.starts_with("pathmap:") => {}

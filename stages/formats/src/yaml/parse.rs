@@ -19,11 +19,22 @@ pub fn parse(source: &Source, diagnostics: &mut Diagnostics) -> Result<Node, Fai
     for event in Parser::new_from_str(&source.text) {
         let (event, span) = event.map_err(|error| {
             let at = source.at(error.marker().line(), error.marker().col() + 1, 1);
-            builder.diagnostics.error(&at, format!("the YAML is broken: {}", error.info()), SYNTAX)
+            builder.diagnostics.error(&at, format!("the YAML is broken: {}", error.info()), likely_cause(&source.text))
         })?;
         builder.event(event, location(source, span))?;
     }
     Ok(builder.root.unwrap_or_default())
+}
+
+/// Text that was pasted from a web page or a chat breaks in ways that are hard to see.
+fn likely_cause(text: &str) -> &'static str {
+    if text.lines().any(|line| line.starts_with("```")) {
+        "remove the ``` lines around the text"
+    } else if text.contains('\u{a0}') {
+        "the file holds a no-break space (U+00A0), which YAML does not take for a space"
+    } else {
+        SYNTAX
+    }
 }
 
 fn location(source: &Source, span: Span) -> Location {

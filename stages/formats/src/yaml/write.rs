@@ -9,19 +9,24 @@ const WIDEST_LINE: usize = 200;
 
 pub fn write(document: &Value) -> String {
     let options = serde_saphyr::ser_options! { prefer_block_scalars: false, compact_list_indent: false };
-    serde_saphyr::to_string_with_options(&Styled { value: document, depth: 0 }, options)
+    serde_saphyr::to_string_with_options(&Styled { value: document, depth: 0, in_list: false }, options)
         .expect("a JSON value is valid YAML")
 }
 
 struct Styled<'a> {
     value: &'a Value,
     depth: usize,
+    in_list: bool,
 }
 
 impl Serialize for Styled<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let inner = |value| Styled { value, depth: self.depth + 1 };
-        let is_inline = self.depth >= 2 && is_simple(self.value) && room_after(self.value, WIDEST_LINE).is_some();
+        let inner = |value| Styled { value, depth: self.depth + 1, in_list: self.value.is_array() };
+        // A list item of one key, such as a stage, reads best as `- key: value`.
+        let is_stage =
+            self.depth == 2 && self.in_list && self.value.as_object().is_some_and(|entries| entries.len() == 1);
+        let is_inline =
+            self.depth >= 2 && !is_stage && is_simple(self.value) && room_after(self.value, WIDEST_LINE).is_some();
         match self.value {
             Value::Object(_) if is_inline => FlowMap(self.value).serialize(serializer),
             Value::Array(_) if is_inline => FlowSeq(self.value).serialize(serializer),
