@@ -1,0 +1,123 @@
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use perfcast::results::{ElementKind, Measure, Point};
+use perfcast::{Prediction, Run};
+use tempfile::TempDir;
+
+pub struct Output {
+    pub status: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+pub fn command(arguments: &[&str]) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_perfcast"));
+    command.args(arguments);
+    command
+}
+
+pub fn perfcast(arguments: &[&str]) -> Output {
+    let output = command(arguments).output().unwrap();
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    Output { status: output.status.code().unwrap(), stdout: text(output.stdout), stderr: text(output.stderr) }
+}
+
+/// Runs a command that must give an answer.
+pub fn answer(arguments: &[&str]) -> Output {
+    let output = perfcast(arguments);
+    assert_eq!(output.status, 0, "{arguments:?}\n{}", output.stderr);
+    output
+}
+
+pub fn files_in(folder: impl AsRef<Path>) -> Vec<PathBuf> {
+    let mut files: Vec<PathBuf> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+    files.sort();
+    assert!(!files.is_empty());
+    files
+}
+
+pub fn file_name(path: &Path) -> &str {
+    path.file_name().unwrap().to_str().unwrap()
+}
+
+pub struct Scratch(TempDir);
+
+impl Scratch {
+    pub fn new() -> Scratch {
+        Scratch(TempDir::new().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> String {
+        self.0.path().join(name).to_str().unwrap().to_owned()
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> String {
+        fs::write(self.path(name), content).unwrap();
+        self.path(name)
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap()
+    }
+}
+
+/// Runs a model that is given as text, with these options for `simulate`.
+pub fn try_predict(model: &str, options: &str) -> Result<Prediction, perfcast::Error> {
+    let scratch = Scratch::new();
+    scratch.write("model", model);
+    let transformations = match model.lines().next() {
+        Some("perfcast: eqn/1") => "",
+        Some("perfcast: platform/1") => "topology, parameterize, ",
+        _ => "platform, topology, parameterize, ",
+    };
+    let pipeline =
+        format!("perfcast: pipeline/1\nstages: [read: {{file: model}}, {transformations}simulate: {{{options}}}]");
+    Run::new(scratch.write("pipeline", pipeline)).execute()
+}
+
+pub struct Outcome {
+    pub point: Point,
+    pub warnings: String,
+}
+
+pub fn predict(model: &str, options: &str) -> Outcome {
+    let mut prediction = try_predict(model, options).unwrap_or_else(|error| panic!("{error}\n{model}"));
+    Outcome { point: prediction.results.points.remove(0), warnings: prediction.warnings.join("\n") }
+}
+
+pub fn network(body: &str, options: &str) -> Outcome {
+    predict(&format!("perfcast: eqn/1\n{body}"), options)
+}
+
+impl Outcome {
+    pub fn mean(&self, kind: ElementKind, element: &str, measure: Measure) -> Option<f64> {
+        self.point
+            .metric(kind, element, measure)
+            .unwrap_or_else(|| panic!("no {measure} of `{element}`: {:#?}", self.point))
+            .mean
+    }
+
+    /// The exact value must lie within the interval made two and a half times as wide, which must be under 10% wide.
+    #[track_caller]
+    pub fn expect(&self, kind: ElementKind, element: &str, measure: Measure, exact: f64) -> &Outcome {
+        let mean = self.mean(kind, element, measure).unwrap();
+        let metric = self.point.metric(kind, element, measure).unwrap();
+        let width = metric.high.unwrap() - metric.low.unwrap();
+        let is_right = (mean - exact).abs() <= 1.25 * width + 1e-7 * exact && width <= 0.1 * exact;
+        assert!(is_right, "{measure} of `{element}` is {mean} in an interval of {width}, not {exact}");
+        self
+    }
+
+    #[track_caller]
+    pub fn responds(&self, workload: &str, exact: f64) -> &Outcome {
+        self.expect(ElementKind::Workload, workload, Measure::ResponseTime, exact)
+    }
+
+    #[track_caller]
+    pub fn warns(&self, words: &str) -> &Outcome {
+        assert!(self.warnings.contains(words), "no warning says `{words}`:\n{}", self.warnings);
+        self
+    }
+}

@@ -1,0 +1,89 @@
+//! The forms that XMI takes.
+
+use perfcast::results::ElementKind::{Scenario, Station, Step};
+use perfcast::results::Measure::{ResponseTime, Throughput, Utilization};
+
+use crate::support::{Scratch, answer, predict};
+
+fn document(elements: &str, applications: &str) -> String {
+    format!(
+        r#"<x:XMI xmlns:x="x" xmlns:u="u" xmlns:m="m"><u:Model x:id="model" name="M">{elements}</u:Model>{applications}</x:XMI>"#
+    )
+}
+
+fn demand(element: &str, seconds: u32) -> String {
+    format!(
+        r#"<m:GaStep base_NamedElement="{element}"><hostDemand>(value={seconds},unit=s,statQ=determ)</hostDemand></m:GaStep>"#
+    )
+}
+
+#[test]
+fn structured_nodes_pins_operations_and_time_events() {
+    let elements = r##"
+<packagedElement x:type="u:Class" x:id="class" name="Store"><ownedOperation x:id="save" name="save"/></packagedElement>
+<packagedElement x:type="u:TimeEvent" x:id="soon" isRelative="true"><when><expr x:type="u:LiteralString" value="500 ms"/></when></packagedElement>
+<packagedElement x:type="u:Activity" x:id="main" name="Main">
+  <node x:type="u:OpaqueAction" x:id="first" name="first"><outputValue x:id="out"/></node>
+  <group x:type="u:LoopNode" x:id="loop" name="each" setupPart="setup" test="test" isTestedFirst="true">
+    <node x:type="u:OpaqueAction" x:id="setup" name="setup"/>
+    <node x:type="u:OpaqueAction" x:id="test" name="test"/>
+    <node x:type="u:SequenceNode" x:id="body" name="body">
+      <executableNode x:type="u:CallOperationAction" x:id="call" name="call" operation="save"/>
+      <executableNode x:type="u:AcceptEventAction" x:id="pause" name="pause"><trigger event="soon"/></executableNode>
+    </node>
+    <structuredNodeInput x:id="in"/>
+  </group>
+  <edge x:type="u:ObjectFlow" x:id="data"><source x:idref="out"/><target href="#in"/></edge>
+  <edge x:type="u:ControlFlow" x:id="control" source="first" target="loop"/>
+</packagedElement>"##;
+    let demands =
+        [demand("first", 1), demand("setup", 10), demand("test", 100), demand("save", 1000), demand("body", 7)]
+            .concat();
+    let outcome = predict(&document(elements, &(demands + r#"<m:GaStep base_NamedElement="loop" rep="2"/>"#)), "");
+    outcome.responds("Main", 1.0 + 10.0 + 3.0 * 100.0 + 2.0 * 1000.5).expect(Step, "body", ResponseTime, 1000.5);
+    outcome.warns("the demand on `body` is taken as the total");
+}
+
+#[test]
+fn an_actor_drives_its_use_cases_and_clashing_names_are_qualified() {
+    let side = |id: &str| {
+        format!(
+            r#"<packagedElement x:type="u:Package" name="{id}"><packagedElement x:type="u:Node" x:id="{id}.node" name="Server"/></packagedElement>
+<packagedElement x:type="u:UseCase" x:id="{id}.case"><ownedBehavior x:type="u:Activity" name="Do {id}">
+  <group x:type="u:ActivityPartition" represents="{id}.node"><node x:idref="{id}.work"/></group>
+  <node x:type="u:OpaqueAction" x:id="{id}.work" name="work"/>
+</ownedBehavior></packagedElement>
+<packagedElement x:type="u:Association"><ownedEnd type="user"/><ownedEnd type="{id}.case"/></packagedElement>"#
+        )
+    };
+    let elements = format!(r#"<packagedElement x:type="u:Actor" x:id="user" name="User"/>{}{}"#, side("a"), side("b"));
+    let applications = r#"<m:GaExecHost base_Classifier="a.node"/><m:GaExecHost base_Classifier="b.node"/>
+<m:GaStep base_NamedElement="a.case" prob="0.25"/><m:GaWorkloadGenerator x:id="crowd" base_Behavior="model" pop="1"/>
+<m:GaWorkloadEvent base_NamedElement="user" generator="crowd"/>"#;
+    predict(
+        &document(&elements, &[applications, &demand("a.work", 4), &demand("b.work", 8)].concat()),
+        "precision: 0.02",
+    )
+    .responds("User", 7.0)
+    .expect(Scenario, "Do a", Throughput, 0.25 / 7.0)
+    .expect(Station, "a::Server", Utilization, 1.0 / 7.0)
+    .expect(Step, "Do b::work", ResponseTime, 8.0);
+}
+
+#[test]
+fn the_encoding_and_the_line_ends_make_no_difference() {
+    let scratch = Scratch::new();
+    for fixture in ["fixtures/request-reply.uml", "fixtures/central-server.yaml"] {
+        let text = std::fs::read_to_string(fixture).unwrap().replace("Client", "Clïent").replace("cpu", "cpü");
+        let read = |bytes: Vec<u8>| answer(&["inspect", &scratch.write("model", bytes), "--format", "yaml"]).stdout;
+        let expected = read(text.clone().into());
+        let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+        assert_eq!(read(marked.clone().into()), expected);
+        assert_eq!(read(marked.encode_utf16().flat_map(u16::to_le_bytes).collect()), expected);
+        assert_eq!(read(text.encode_utf16().flat_map(u16::to_be_bytes).collect()), expected);
+        assert_eq!(
+            read(text.replace("UTF-8", "ISO-8859-1").chars().map(|character| character as u8).collect()),
+            expected
+        );
+    }
+}
