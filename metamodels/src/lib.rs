@@ -1,11 +1,13 @@
 //! The typed models that perfcast's stages read and write, and their validation.
 //!
 //! A design travels from [`uml`] through [`platform`] and [`topology`] to [`eqn`], and ends as [`results`].
+//! A [`sysml`] system becomes such a design through [`federation`].
 //! This crate knows no files. It is internal to perfcast: only the `perfcast` crate has a stable API.
 
 mod diagnostic;
 pub mod eqn;
 pub mod expr;
+pub mod federation;
 mod location;
 pub mod marte;
 mod model;
@@ -14,6 +16,7 @@ pub mod parameters;
 pub mod platform;
 pub mod quantity;
 pub mod results;
+pub mod sysml;
 pub mod topology;
 pub mod trace;
 pub mod uml;

@@ -1,16 +1,18 @@
 //! Any of the models that pass between stages.
 
-use std::fmt;
-
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::expr::Expr;
 use crate::parameters::Parameters;
-use crate::{Diagnostics, Location, Name, eqn, platform, results, topology, uml};
+use crate::{Diagnostics, Location, Name, eqn, federation, platform, results, sysml, topology, uml};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(untagged)]
 pub enum Model {
+    Sysml(sysml::System),
+    Partition(federation::Partition),
+    Profile(federation::Profile),
+    Federation(Box<federation::Design>),
     Uml(uml::Model),
     Platform(platform::Schema),
     Topology(topology::Topology),
@@ -18,8 +20,14 @@ pub enum Model {
     Results(results::Results),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Kind {
+    Sysml,
+    Partition,
+    Profile,
+    /// It serves wherever a UML model does.
+    Federation,
     Uml,
     Platform,
     Topology,
@@ -28,18 +36,25 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub const ALL: [Kind; 5] = [Kind::Uml, Kind::Platform, Kind::Topology, Kind::Eqn, Kind::Results];
-}
+    pub const ALL: [Kind; 9] = {
+        use Kind::*;
+        [Sysml, Partition, Profile, Federation, Uml, Platform, Topology, Eqn, Results]
+    };
 
-impl fmt::Display for Kind {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(&format!("{self:?}").to_lowercase())
+    pub fn serves_as(self, needed: Kind) -> bool {
+        self == needed || (self, needed) == (Kind::Federation, Kind::Uml)
     }
 }
+
+crate::display_as_saved!(Kind);
 
 impl Model {
     pub fn kind(&self) -> Kind {
         match self {
+            Model::Sysml(_) => Kind::Sysml,
+            Model::Partition(_) => Kind::Partition,
+            Model::Profile(_) => Kind::Profile,
+            Model::Federation(_) => Kind::Federation,
             Model::Uml(_) => Kind::Uml,
             Model::Platform(_) => Kind::Platform,
             Model::Topology(_) => Kind::Topology,
@@ -48,9 +63,21 @@ impl Model {
         }
     }
 
+    pub fn as_uml(&self) -> Option<&uml::Model> {
+        match self {
+            Model::Uml(model) => Some(model),
+            Model::Federation(design) => Some(&design.uml),
+            _ => None,
+        }
+    }
+
     /// Checks all that does not depend on the values of variables.
     pub fn validate(&self, diagnostics: &mut Diagnostics) {
         match self {
+            Model::Sysml(system) => system.validate(diagnostics),
+            Model::Partition(partition) => partition.validate(diagnostics),
+            Model::Profile(profile) => profile.validate(diagnostics),
+            Model::Federation(design) => design.validate(diagnostics),
             Model::Uml(model) => model.validate(diagnostics),
             Model::Platform(schema) => schema.validate(diagnostics),
             Model::Topology(topology) => topology.validate(diagnostics),
@@ -66,12 +93,12 @@ impl Model {
             used.extend(expr.variables().into_iter().map(|name| at.of(name.to_owned())));
         };
         let parameters = match self {
-            Model::Uml(model) => {
-                let structural = model.classifiers.values().flat_map(|classifier| classifier.marte.inputs());
-                structural.for_each(|(_, tag)| note(&tag.at, &tag.expr));
-                model.behavior.for_each_expr(&mut note);
-                &mut model.behavior.parameters
+            Model::Sysml(system) | Model::Partition(federation::Partition { system, .. }) => {
+                system.values().for_each(|expr| note(&expr.at, expr));
+                &mut system.parameters
             }
+            Model::Federation(design) => design.uml.parameters_after(&mut note),
+            Model::Uml(model) => model.parameters_after(&mut note),
             Model::Platform(schema) => {
                 schema.tags().for_each(|tag| note(&tag.at, &tag.expr));
                 schema.behavior.for_each_expr(&mut note);
@@ -87,7 +114,8 @@ impl Model {
                 network.values().into_iter().for_each(|expr| note(&expr.at, expr));
                 &mut network.parameters
             }
-            Model::Results(_) => return None,
+            // The counts of a profile hold for the values that it was made with.
+            Model::Profile(_) | Model::Results(_) => return None,
         };
         for (name, values) in &parameters.0 {
             values.0.iter().for_each(|value| note(&name.at, value));

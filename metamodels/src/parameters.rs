@@ -60,6 +60,24 @@ impl Parameters {
         needed
     }
 
+    /// Those of the variables that are `needed`.
+    #[must_use]
+    pub fn only(&self, needed: &Named<()>) -> Parameters {
+        let kept = self.0.iter().filter(|(name, _)| needed.contains_key(*name));
+        Parameters(kept.map(|(name, values)| (name.clone(), values.clone())).collect())
+    }
+
+    /// The values of the needed variables, for work that cannot be swept.
+    pub fn single(&self, needed: &Named<()>, work: &str, diagnostics: &mut Diagnostics) -> Result<Bindings, Failed> {
+        self.require(needed, diagnostics)?;
+        let own = self.only(needed);
+        if let Some(name) = own.swept().next() {
+            let message = format!("{work} needs one value for `{name}`, and it has several");
+            return Err(diagnostics.error(&name.at, message, "run it once for each value"));
+        }
+        Ok(own.grid(diagnostics)?.remove(0))
+    }
+
     /// Reports, in one error, all the needed variables that have no value.
     pub fn require(&self, needed: &Named<()>, diagnostics: &mut Diagnostics) -> Result<(), Failed> {
         let lacks_value = |name: &&Name| self.0.get(*name).is_none_or(|values| values.0.is_empty());

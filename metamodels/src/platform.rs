@@ -6,11 +6,14 @@ use crate::eqn::Discipline;
 use crate::marte::Tag;
 use crate::trace::Trace;
 use crate::uml::Behavior;
-use crate::{Diagnostics, Name, Named};
+use crate::{Diagnostics, Name, Named, is_default};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Schema {
+    /// Whether it is the platform of an HLA federation.
+    #[serde(skip_serializing_if = "is_default")]
+    pub federation: bool,
     pub hosts: Named<Host>,
     #[serde(skip_serializing_if = "Named::is_empty")]
     pub networks: Named<Network>,

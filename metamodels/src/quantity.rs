@@ -72,6 +72,7 @@ const fn simple(
 
 const KI: f64 = 1024.0;
 const SECOND: Simple = simple("s", &["s", "sec", "secs", "second", "seconds"], (1.0, 1.0), Dimension::TIME);
+const MILLISECOND: Simple = simple("ms", &["ms", "msec", "millisecond", "milliseconds"], (1.0, 1e3), Dimension::TIME);
 const HERTZ: Simple = simple("Hz", &["hz", "hertz"], (1.0, 1.0), Dimension::RATE);
 const BYTE: Simple = simple("B", &["byte", "bytes"], (1.0, 1.0), Dimension::SIZE);
 const ITEM: Simple = simple(
@@ -86,7 +87,7 @@ const UNITS: &[Simple] = &[
     SECOND,
     simple("ns", &["ns", "nanosecond", "nanoseconds"], (1.0, 1e9), Dimension::TIME),
     simple("us", &["us", "µs", "μs", "microsecond", "microseconds"], (1.0, 1e6), Dimension::TIME),
-    simple("ms", &["ms", "msec", "millisecond", "milliseconds"], (1.0, 1e3), Dimension::TIME),
+    MILLISECOND,
     simple("min", &["min", "mins", "minute", "minutes"], (60.0, 1.0), Dimension::TIME),
     simple("h", &["h", "hr", "hrs", "hour", "hours"], (3600.0, 1.0), Dimension::TIME),
     simple("day", &["day", "days"], (86400.0, 1.0), Dimension::TIME),
@@ -125,6 +126,7 @@ pub struct Unit {
 
 impl Unit {
     pub const SECOND: Unit = Unit { of: &SECOND, per: None };
+    pub const MILLISECOND: Unit = Unit { of: &MILLISECOND, per: None };
     pub const HERTZ: Unit = Unit { of: &HERTZ, per: None };
     pub const BYTE: Unit = Unit { of: &BYTE, per: None };
     pub const BYTE_PER_SECOND: Unit = Unit { of: &BYTE, per: Some(&SECOND) };

@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use crate::expr::{Bindings, Expr};
+use crate::parameters::Parameters;
 
 /// The results of a run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -22,6 +23,20 @@ pub struct Results {
     /// The points that an interrupted run did not finish.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub missing: Vec<Assignment>,
+    /// The partitions that a search compared, the fastest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub partitions: Vec<RankedPartition>,
+}
+
+/// A way to split a simulation, and its time as a short replay predicts it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct RankedPartition {
+    pub execution_time: f64,
+    pub speedup: f64,
+    /// The parts of each federate. One federate is the sequential run.
+    pub federates: Vec<Vec<String>>,
 }
 
 /// The value of each variable at one point.
@@ -44,7 +59,8 @@ pub struct Point {
     pub warmup: f64,
     /// The simulated seconds of each replication, warm-up included. None if the model ends by itself.
     pub horizon: Option<f64>,
-    /// The resource that limits a saturated system, and otherwise the busiest one.
+    /// The resource that limits a saturated system, and otherwise the busiest one. In a replay, the federate that holds
+    /// the others back most.
     pub bottleneck: Option<Element>,
     /// The queues that grow without bound.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -107,7 +123,7 @@ pub struct Metric {
     pub high: Option<f64>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum ElementKind {
@@ -117,6 +133,9 @@ pub enum ElementKind {
     Station,
     Pool,
     Run,
+    /// The jobs that stand for one thread or one kind of message.
+    Class,
+    Federate,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -135,6 +154,18 @@ pub enum Measure {
     /// The signals that have been sent and not yet accepted.
     Backlog,
     ExecutionTime,
+    /// The time that the same simulation takes on one host.
+    SequentialTime,
+    /// The sequential time over the execution time.
+    Speedup,
+    /// The share of the execution time that a federate spends on events.
+    Computing,
+    /// The share that it waits for a time advance grant.
+    Blocked,
+    /// The share of all federates' waiting during which this one's promise was the lowest.
+    HoldingBack,
+    /// In logical seconds.
+    Lookahead,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -148,6 +179,8 @@ pub enum MetricUnit {
     Fraction,
     #[serde(rename = "count")]
     Count,
+    #[serde(rename = "ratio")]
+    Ratio,
 }
 
 impl Point {
@@ -168,14 +201,21 @@ impl Metric {
     pub fn new(kind: ElementKind, element: &str, metric: Measure) -> Metric {
         let unit = match metric {
             Measure::Throughput => MetricUnit::PerSecond,
-            Measure::SuccessRate | Measure::Utilization => MetricUnit::Fraction,
+            Measure::Speedup => MetricUnit::Ratio,
+            Measure::SuccessRate
+            | Measure::Utilization
+            | Measure::Computing
+            | Measure::Blocked
+            | Measure::HoldingBack => MetricUnit::Fraction,
             Measure::Population | Measure::Backlog => MetricUnit::Count,
             Measure::ResponseTime
             | Measure::ResponseTimeP50
             | Measure::ResponseTimeP95
             | Measure::ResponseTimeP99
             | Measure::WaitingTime
-            | Measure::ExecutionTime => MetricUnit::Seconds,
+            | Measure::ExecutionTime
+            | Measure::SequentialTime
+            | Measure::Lookahead => MetricUnit::Seconds,
         };
         Metric { kind, element: element.to_owned(), metric, unit, mean: None, low: None, high: None }
     }
@@ -190,13 +230,15 @@ impl ParameterValue {
     }
 }
 
-/// Describes a point of a sweep by the values of its variables.
-pub fn assignment(bindings: &Bindings) -> Assignment {
+/// Describes a point of a sweep by the values of its variables, without those that only follow from others.
+pub fn assignment(parameters: &Parameters, bindings: &Bindings) -> Assignment {
     let value = |expr: &Expr| {
         let number = expr.evaluate(bindings).ok().and_then(|value| value.variate.as_constant());
         ParameterValue(number.map_or_else(|| expr.clone(), Expr::Number))
     };
-    bindings.iter().map(|(name, expr)| (name.clone(), value(expr))).collect()
+    let is_swept = |name: &str| parameters.0.get(name).is_some_and(|values| values.0.len() > 1);
+    let own = bindings.iter().filter(|(name, expr)| expr.variables().is_empty() || is_swept(name));
+    own.map(|(name, expr)| (name.clone(), value(expr))).collect()
 }
 
 impl fmt::Display for ParameterValue {

@@ -26,6 +26,8 @@ pub enum Unbound {
     },
     /// The latency of a network.
     BlockT(Vec<Nfp>),
+    /// How often the body of a loop node runs.
+    Iterations(Nfp),
     /// A count, a probability or a fixed time, which needs no interpreting.
     Value(Nfp),
     /// An equal share of the probability that the other branches leave.
@@ -48,7 +50,9 @@ impl Unbound {
         use std::slice::from_ref;
         let (first, second): (&[Nfp], &[Nfp]) = match self {
             Unbound::HostDemand(tags) | Unbound::InterArrivalTime(tags) | Unbound::BlockT(tags) => (tags, &[]),
-            Unbound::ExtDelay(tag) | Unbound::ArrivalRate(tag) | Unbound::Value(tag) => (from_ref(tag), &[]),
+            Unbound::ExtDelay(tag) | Unbound::ArrivalRate(tag) | Unbound::Iterations(tag) | Unbound::Value(tag) => {
+                (from_ref(tag), &[])
+            }
             Unbound::Transfer { msg_size, capacity } => (msg_size, capacity),
             Unbound::Rest => (&[], &[]),
         };

@@ -31,6 +31,7 @@ pub enum Rule {
     PathToLink,
     ResourceToPool,
     DeploymentToPlacement,
+    RtiLeftOut,
 
     HostToStation,
     NetworkToStation,
@@ -60,6 +61,9 @@ pub enum Rule {
     BoundsToUniform,
     RateToInterarrival,
     RestToShare,
+    MeanToNormal,
+    IterationsToGeometric,
+    DemandsToOne,
     ValueAsGiven,
 }
 

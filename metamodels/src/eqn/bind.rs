@@ -3,9 +3,10 @@
 use indexmap::IndexSet;
 
 use super::bound::{self, MOST_USERS, MOST_WORKLOADS, NodeId, PoolId, ScenarioId, StationId, StepId, Target};
-use super::{Action, Discipline, END, Load, Network, Next, Node, Station, Workload, check};
+use super::{Action, Discipline, END, Load, Network, Next, Node, RUN, Station, Workload, check};
 use crate::expr::{Bindings, Distribution, Expr, Invalid, Variate};
 use crate::quantity::Dimension;
+use crate::results::ElementKind;
 use crate::{Diagnostics, Failed, Located, Name, Named, enumerate};
 
 impl Network {
@@ -46,7 +47,7 @@ struct Binder<'a> {
     network: &'a Network,
     bindings: &'a Bindings,
     diagnostics: &'a mut Diagnostics,
-    steps: IndexSet<Name>,
+    steps: IndexSet<(ElementKind, Name)>,
     scenarios: IndexSet<Name>,
     /// The first variable met that has no value.
     unbound: Option<Name>,
@@ -72,7 +73,7 @@ impl<'a> Binder<'a> {
     }
 
     fn network(&mut self) -> bound::Network {
-        let Network { stations, pools, workloads, nodes, .. } = self.network;
+        let Network { stations, pools, workloads, nodes, sequential_time, .. } = self.network;
         let pool = |binder: &mut Self, name: &Name, tokens| bound::Pool {
             name: name.clone(),
             tokens: binder.count(field(name, "tokens", tokens), 0),
@@ -83,9 +84,13 @@ impl<'a> Binder<'a> {
             workloads: workloads.iter().map(|(name, workload)| self.workload(name, workload)).collect(),
             nodes: nodes.iter().map(|(name, node)| self.node(name, node)).collect(),
             steps: self.steps.drain(..).collect(),
+            sequential_time: sequential_time
+                .as_ref()
+                .and_then(|time| self.time(field(&RUN, "sequential_time", time)).mean()),
             scenarios: self.scenarios.drain(..).collect(),
         };
         self.check_size(&network);
+        self.note_unreachable_nodes();
         if !nodes.is_empty() {
             let certainty = check::Certainty { references: !self.dangling, values: self.unbound.is_none() };
             check::flow(&network, certainty, self.diagnostics);
@@ -93,10 +98,38 @@ impl<'a> Binder<'a> {
         network
     }
 
+    /// A branch of probability 0, or a workload of no users, is there on purpose. So this goes by the names alone.
+    fn note_unreachable_nodes(&mut self) {
+        let nodes = &self.network.nodes;
+        let mut reached: IndexSet<&Name> = self.network.workloads.values().map(|workload| &workload.start).collect();
+        let mut next = 0;
+        while let Some(&name) = reached.get_index(next) {
+            reached
+                .extend(nodes.get(name).into_iter().flat_map(|node| node.successors().into_iter().chain(node.entry())));
+            next += 1;
+        }
+        let unreachable: Vec<&Name> = nodes.keys().filter(|name| !reached.contains(name)).collect();
+        if let Some(first) = unreachable.first().filter(|_| !self.dangling) {
+            self.diagnostics.warn(
+                &first.at,
+                format!("no job ever comes to {}", enumerate(&unreachable)),
+                "a `next` may be missing",
+            );
+        }
+    }
+
     fn check_size(&mut self, network: &bound::Network) {
         let at = &self.network.workloads.at;
         if !network.workloads.iter().any(|workload| workload.load.is_active()) {
-            let hint = "add a workload with `interarrival`, or with a `population` or `jobs` above 0";
+            let zeros = self
+                .bindings
+                .iter()
+                .filter(|(_, value)| **value == Expr::Number(0.0))
+                .map(|(name, _)| format!("\n`${name}` is 0"));
+            let hint = format!(
+                "add a workload with `interarrival`, or with a `population` or `jobs` above 0{}",
+                zeros.collect::<String>()
+            );
             self.diagnostics.error(at, "the network has no workload that makes a request", hint);
         }
         if network.workloads.len() > MOST_WORKLOADS {
@@ -179,8 +212,10 @@ impl<'a> Binder<'a> {
             node.action,
             Action::Route | Action::Tokens { .. } | Action::Fork(_) | Action::Join(_) | Action::Spawn(_)
         );
-        if let Some(label) = node.step.as_ref().or(node.scenario.as_ref()).filter(|_| !takes_time) {
-            let hint = "`step` and `scenario` go on a node with `serve`, `delay`, `call` or `repeat`";
+        if let Some(label) =
+            node.step.as_ref().or(node.scenario.as_ref()).or(node.class.as_ref()).filter(|_| !takes_time)
+        {
+            let hint = "`step`, `scenario` and `class` go on a node with `serve`, `delay`, `call` or `repeat`";
             self.diagnostics.error(&label.at, format!("`{name}` has no time to report as `{label}`"), hint);
         }
         let next = match &node.next {
@@ -192,7 +227,8 @@ impl<'a> Binder<'a> {
             name: name.clone(),
             action,
             priority: self.priority(name, &node.priority),
-            step: node.step.as_ref().map(|step| StepId::new(self.steps.insert_full(step.clone()).0)),
+            step: self.step(ElementKind::Step, &node.step),
+            class: self.step(ElementKind::Class, &node.class),
             scenario: self.scenario(&node.scenario),
             next,
         }
@@ -282,6 +318,10 @@ impl<'a> Binder<'a> {
         ids.into_iter().collect()
     }
 
+    fn step(&mut self, kind: ElementKind, name: &Option<Name>) -> Option<StepId> {
+        name.as_ref().map(|name| StepId::new(self.steps.insert_full((kind, name.clone())).0))
+    }
+
     fn scenario(&mut self, name: &Option<Name>) -> Option<ScenarioId> {
         name.as_ref().map(|name| ScenarioId::new(self.scenarios.insert_full(name.clone()).0))
     }
@@ -327,9 +367,11 @@ impl<'a> Binder<'a> {
                     format!("redraws negative values, which moves a mean of {mean} to {:.4}", distribution.mean()),
                     "`lognormal(mean, sd)` is never negative and keeps its mean",
                 ),
-                Distribution::Pareto { k, .. } if k <= 2.0 => {
-                    ("has infinite variance, so the intervals are too narrow".to_owned(), "use a `k` above 2")
-                }
+                Distribution::Pareto { k, .. } if k <= 2.0 => (
+                    "has infinite variance: the intervals are too narrow, and a queue behind it may have no mean wait"
+                        .to_owned(),
+                    "use a `k` above 2",
+                ),
                 _ => continue,
             };
             self.diagnostics.warn(&field.expr.at, format!("{field} {problem}"), hint);

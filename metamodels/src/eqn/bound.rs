@@ -3,6 +3,7 @@
 use super::{Discipline, TokenAction};
 use crate::Name;
 use crate::expr::Variate;
+use crate::results::ElementKind;
 
 macro_rules! ids {
     ($($id:ident),*) => {$(
@@ -37,7 +38,9 @@ pub struct Network {
     pub pools: Vec<Pool>,
     pub workloads: Vec<Workload>,
     pub nodes: Vec<Node>,
-    pub steps: Vec<Name>,
+    /// The steps and the classes.
+    pub steps: Vec<(ElementKind, Name)>,
+    pub sequential_time: Option<f64>,
     pub scenarios: Vec<Name>,
 }
 
@@ -78,6 +81,7 @@ pub struct Node {
     pub action: Action,
     pub priority: Option<i32>,
     pub step: Option<StepId>,
+    pub class: Option<StepId>,
     pub scenario: Option<ScenarioId>,
     /// Empty for a fork.
     pub next: Vec<(Target, f64)>,

@@ -7,9 +7,9 @@ use petgraph::algo::dominators::simple_fast;
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
-use super::TokenAction;
 use super::bound::{Action, Load, Network, Node, NodeId};
 use super::flow::mark;
+use super::tokens;
 use crate::{Diagnostics, enumerate};
 
 /// Which parts of the network are as the user meant them, and not stand-ins.
@@ -28,7 +28,7 @@ pub(super) fn flow(network: &Network, certainty: Certainty, diagnostics: &mut Di
         endless_requests(network, &ends, diagnostics);
     }
     if certainty.references && certainty.values {
-        pools(network, &reachable, diagnostics);
+        tokens::check(network, &reachable, diagnostics);
     }
 }
 
@@ -96,22 +96,6 @@ fn endless_requests(network: &Network, ends: &[bool], diagnostics: &mut Diagnost
                 );
             }
             Load::Finite { .. } => {}
-        }
-    }
-}
-
-fn pools(network: &Network, reachable: &[bool], diagnostics: &mut Diagnostics) {
-    let visited = || network.nodes.iter().zip(reachable).filter(|(_, reached)| **reached).map(|(node, _)| node);
-    let refilled: HashSet<_> = visited().filter_map(Node::refilled_pool).collect();
-    for node in visited() {
-        let Action::Tokens { action: TokenAction::Allocate, pool: id, count } = node.action else { continue };
-        let pool = &network.pools[id.index()];
-        if count > pool.tokens && !refilled.contains(&id) {
-            let message = format!(
-                "`{}` waits for {count} of the {} tokens of `{}`, and nothing adds any",
-                node.name, pool.tokens, pool.name
-            );
-            diagnostics.warn(&node.name.at, message, "give the pool more tokens, or release into it");
         }
     }
 }

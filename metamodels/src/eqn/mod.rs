@@ -8,12 +8,16 @@ pub mod bound;
 mod check;
 mod flow;
 mod node;
+mod tokens;
 mod visits;
 mod workload;
+
+use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
 pub use node::{Action, END, Next, Node, TokenAction};
+pub use tokens::MOST_WORK;
 pub use workload::{Load, Workload};
 
 use crate::expr::Expr;
@@ -27,6 +31,12 @@ use crate::{Located, Name, Named, is_default};
 pub struct Network<V = Expr> {
     #[serde(skip_serializing_if = "Parameters::is_empty")]
     pub parameters: Parameters,
+    /// For reading only: what the variables that are defined by a formula come to.
+    #[serde(skip_serializing_if = "Named::is_empty")]
+    pub derived: Named<Derivation>,
+    /// The time that the same work takes on one host. The execution time is compared with it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sequential_time: Option<Located<V>>,
     #[serde(skip_serializing_if = "Named::is_empty")]
     pub stations: Named<Station<V>>,
     #[serde(skip_serializing_if = "Named::is_empty")]
@@ -35,6 +45,16 @@ pub struct Network<V = Expr> {
     pub nodes: Named<Node<V>>,
     #[serde(skip_serializing_if = "Trace::is_empty")]
     pub trace: Trace,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Derivation {
+    /// In base units. None if it differs between the points of a sweep.
+    pub value: Option<f64>,
+    pub formula: Expr,
+    #[serde(default, skip_serializing_if = "Parameters::is_empty")]
+    pub inputs: Parameters,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -73,10 +93,15 @@ pub struct Pool<V> {
     pub tokens: Located<V>,
 }
 
+/// The name of the element that the metrics of a whole run belong to.
+pub static RUN: LazyLock<Name> = LazyLock::new(|| "run".to_owned().into());
+
 impl<V> Default for Network<V> {
     fn default() -> Self {
         Network {
             parameters: Parameters::default(),
+            derived: Named::new(),
+            sequential_time: None,
             stations: Named::new(),
             pools: Named::new(),
             workloads: Located::default(),
@@ -95,6 +120,8 @@ impl<V> Network<V> {
         let mut located = |name, value: &'a Located<V>| value.at.of(convert(name, value));
         Network {
             parameters: self.parameters.clone(),
+            derived: Named::new(),
+            sequential_time: self.sequential_time.as_ref().map(|value| located(&RUN, value)),
             stations: each(&self.stations, |name, station| Station {
                 discipline: station.discipline,
                 servers: station.servers.as_ref().map(|value| located(name, value)),

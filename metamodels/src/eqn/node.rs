@@ -22,6 +22,8 @@ pub struct Node<V> {
     pub step: Option<Name>,
     /// Reports it under this scenario name, with percentiles.
     pub scenario: Option<Name>,
+    /// Reports it under the class of job that comes here: the thread or the message that the job stands for.
+    pub class: Option<Name>,
     pub next: Next<V>,
 }
 
@@ -67,8 +69,25 @@ impl<V> Next<V> {
 }
 
 impl<V> Node<V> {
+    /// The nodes that a job can go to from here, in the same frame. [`END`] may be among them.
+    pub fn successors(&self) -> Vec<&Name> {
+        match (&self.action, &self.next) {
+            (Action::Fork(branches), _) => branches.iter().collect(),
+            (_, Next::One(next)) => vec![next],
+            (_, Next::Choice(branches)) => branches.keys().collect(),
+        }
+    }
+
+    /// The flow that it calls, repeats or spawns.
+    pub fn entry(&self) -> Option<&Name> {
+        match &self.action {
+            Action::Spawn(entry) | Action::Call(entry) | Action::Repeat { body: entry, .. } => Some(entry),
+            _ => None,
+        }
+    }
+
     pub fn new(action: Action<V>, next: Next<V>) -> Node<V> {
-        Node { action, priority: None, step: None, scenario: None, next }
+        Node { action, priority: None, step: None, scenario: None, class: None, next }
     }
 
     pub(super) fn map<'a, W>(&'a self, mut convert: impl FnMut(&'a Located<V>) -> Located<W>) -> Node<W> {
@@ -92,7 +111,14 @@ impl<V> Node<V> {
                 Next::Choice(branches.iter().map(|(name, prob)| (name.clone(), convert(prob))).collect())
             }
         };
-        Node { action, priority, step: self.step.clone(), scenario: self.scenario.clone(), next }
+        Node {
+            action,
+            priority,
+            step: self.step.clone(),
+            scenario: self.scenario.clone(),
+            class: self.class.clone(),
+            next,
+        }
     }
 }
 
@@ -135,6 +161,7 @@ fields! {
     priority: Located<V>,
     step: Name,
     scenario: Name,
+    class: Name,
     next: Located<Next<V>>,
 }
 
@@ -191,6 +218,7 @@ impl<V> TryFrom<Fields<V>> for Node<V> {
             priority: fields.priority.take(),
             step: fields.step.take(),
             scenario: fields.scenario.take(),
+            class: fields.class.take(),
             next,
         };
         match fields.keys().first() {
@@ -205,9 +233,9 @@ impl<V> TryFrom<Fields<V>> for Node<V> {
 }
 
 impl<V> From<Node<V>> for Fields<V> {
-    fn from(Node { action, priority, step, scenario, next }: Node<V>) -> Self {
+    fn from(Node { action, priority, step, scenario, class, next }: Node<V>) -> Self {
         let next = (!next.is_end()).then(|| next.into());
-        let mut fields = Fields { priority, step, scenario, next, ..Fields::none() };
+        let mut fields = Fields { priority, step, scenario, class, next, ..Fields::none() };
         match action {
             Action::Route => {}
             Action::Serve { station, demand } => (fields.serve, fields.demand) = (Some(station), Some(demand)),

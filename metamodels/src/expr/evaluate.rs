@@ -42,7 +42,7 @@ impl Expr {
     }
 
     pub fn evaluate(&self, bindings: &Bindings) -> Result<Value, Invalid> {
-        Evaluator { bindings, open: Vec::new(), parts: 0, unit: None }.value(self)
+        Evaluator { bindings, open: Vec::new(), parts: 0, unit: None, foreign: None }.value(self)
     }
 
     /// Evaluates to a quantity of the given dimension. A bare number is taken in base units.
@@ -82,6 +82,8 @@ struct Evaluator<'a> {
     parts: u32,
     /// The unit of the innermost [`Expr::InUnit`] around the current part.
     unit: Option<Unit>,
+    /// A variable in it that has a unit of another kind.
+    foreign: Option<&'a str>,
 }
 
 impl<'a> Evaluator<'a> {
@@ -117,15 +119,27 @@ impl<'a> Evaluator<'a> {
         self.open.push(name);
         let value = self.value(definition);
         self.open.pop();
+        if value.as_ref().is_ok_and(|value| {
+            value.dimension != Dimension::NUMBER && self.unit.is_some_and(|unit| unit.dimension() != value.dimension)
+        }) {
+            self.foreign = Some(name);
+        }
         value
     }
 
     fn quantity(&mut self, inner: &'a Expr, unit: Unit) -> Result<Value, Invalid> {
-        let outer = self.unit.replace(unit);
-        let value = self.value(inner);
-        self.unit = outer;
-        let dimension = unit.dimension();
-        Ok(Value { variate: value?.in_unit(unit).expect(dimension)?, dimension })
+        let outer = (self.unit.replace(unit), self.foreign.take());
+        let (value, foreign, dimension) = (self.value(inner), self.foreign, unit.dimension());
+        (self.unit, self.foreign) = outer;
+        let variate = value?.in_unit(unit).expect(dimension)?;
+        // In `(1000 / $rate) ms` the 1000 converts the unit already, and a rate in Hz would have it converted twice.
+        if let Some(name) = foreign.filter(|_| unit.to_base(1.0) != 1.0) {
+            return wrong(
+                format!("is a formula in {unit} over `${name}`, which has a unit of another kind"),
+                "give the variable a bare number",
+            );
+        }
+        Ok(Value { variate, dimension })
     }
 
     fn apply(&mut self, function: Function, inner: &'a Expr) -> Result<Value, Invalid> {

@@ -90,8 +90,36 @@ impl Expr {
         Expr::Binary(operator, Box::new(left), Box::new(right))
     }
 
+    pub fn variable(name: &str) -> Expr {
+        Expr::Variable(name.to_owned())
+    }
+
+    /// Adds in pairs, which keeps a long sum shallow.
+    pub fn sum(terms: &[Expr]) -> Expr {
+        match terms {
+            [] => Expr::Number(0.0),
+            [term] => term.clone(),
+            _ => Expr::sum(&terms[..terms.len().div_ceil(2)]) + Expr::sum(&terms[terms.len().div_ceil(2)..]),
+        }
+    }
+
+    /// An equal share, among `sharers`, of the probability that the `stated` ones leave.
+    pub fn share_of_rest(stated: impl Iterator<Item = Expr>, sharers: usize) -> Expr {
+        let (mut taken, mut others) = (0.0, Vec::new());
+        stated.for_each(|prob| if let Expr::Number(prob) = prob { taken += prob } else { others.push(prob) });
+        // Rounding gives 0.3 for 1 - 0.7.
+        let left = Expr::Number(((1.0 - taken) * 1e14).round() / 1e14);
+        let left = if others.is_empty() { left } else { left - Expr::sum(&others) };
+        if sharers > 1 { left / Expr::Number(sharers as f64) } else { left }
+    }
+
     pub fn in_unit(self, unit: Unit) -> Expr {
         if unit.is_label() { self } else { Expr::InUnit(Box::new(self), unit) }
+    }
+
+    /// Gives it a unit, unless it is plain to see that it has one of that kind.
+    pub fn or_in(self, unit: Unit) -> Expr {
+        if self.dimension() == Some(unit.dimension()) { self } else { self.in_unit(unit) }
     }
 
     /// Calls `visit` on this expression and on each of its parts.
@@ -129,6 +157,19 @@ impl Expr {
         self.contains(|part| matches!(part, Expr::InUnit(..)))
     }
 }
+
+macro_rules! operators {
+    ($($trait:ident::$method:ident is $operator:ident),*) => {$(
+        impl std::ops::$trait for Expr {
+            type Output = Expr;
+            fn $method(self, other: Expr) -> Expr {
+                Expr::binary(Operator::$operator, self, other)
+            }
+        }
+    )*};
+}
+
+operators!(Add::add is Add, Sub::sub is Subtract, Mul::mul is Multiply, Div::div is Divide);
 
 impl Function {
     const NAMED: [Function; 4] = [Function::Sqrt, Function::Floor, Function::Ceil, Function::Round];

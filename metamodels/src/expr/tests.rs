@@ -46,6 +46,7 @@ fn wrong_values_say_why() {
         ("$rate ms", "has a rate where a time is needed"),
         ("1 / ($bare - 3)", "can be zero"),
         ("uniform(3, 1)", "no distribution"),
+        ("(1000 / $rate) ms", "a unit of another kind"),
         ("pareto(1, 1)", "no distribution"),
         ("gamma(2 s, 1)", "a plain number is needed"),
         ("exp(exp(1))", "random parameter"),

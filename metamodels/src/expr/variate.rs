@@ -71,6 +71,30 @@ impl Variate {
         }
     }
 
+    /// The parts of its mean, each with the chance that one draw shows it. The rare arm of a mixture is such a part.
+    pub fn outcomes(&self) -> Vec<(f64, f64)> {
+        let scaled = |of: &Variate, chance: f64, by: f64| {
+            of.outcomes().into_iter().map(move |(own, part)| (own * chance, part * by))
+        };
+        match self {
+            Variate::Draw(Distribution::Binomial { .. } | Distribution::Poisson { .. }) => {
+                self.mean().map(|mean| (mean.min(1.0), mean)).into_iter().collect()
+            }
+            Variate::Choice(parts) => match &**parts {
+                [Variate::Draw(Distribution::Binomial { prob, trials: 1 }), yes, no] => {
+                    scaled(yes, *prob, *prob).chain(scaled(no, 1.0 - prob, 1.0 - prob)).collect()
+                }
+                _ => Vec::new(),
+            },
+            Variate::Binary(Operator::Add, left, right) => [left.outcomes(), right.outcomes()].concat(),
+            Variate::Binary(Operator::Multiply, left, right) => {
+                let (chance, _) = left.outcomes().into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((1.0, 0.0));
+                scaled(right, chance, left.mean().unwrap_or(0.0)).collect()
+            }
+            _ => self.mean().map(|mean| (1.0, mean)).into_iter().collect(),
+        }
+    }
+
     /// Bounds on the values that it can take.
     pub fn range(&self) -> (f64, f64) {
         let span = |values: &[f64]| {

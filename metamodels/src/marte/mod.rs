@@ -126,6 +126,8 @@ pub enum SchedPolicy {
     Other,
 }
 
+crate::display_as_saved!(SchedPolicy);
+
 impl SchedPolicy {
     pub const ALL: [SchedPolicy; 8] = {
         use SchedPolicy::*;

@@ -37,6 +37,9 @@ pub struct Classifier {
     /// The nodes that a path connects.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub ends: Vec<Name>,
+    /// The components that a component depends on. It bears on no figure.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub uses: Vec<Name>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub marte: Box<Annotation>,
 }
@@ -197,6 +200,23 @@ pub struct Edge {
     pub guard: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub marte: Option<Box<Annotation>>,
+}
+
+impl Model {
+    /// Visits every expression that is an input to a prediction, then gives the variables.
+    pub(crate) fn parameters_after(&mut self, visit: &mut impl FnMut(&Location, &Expr)) -> &mut Parameters {
+        let structural = self.classifiers.values().flat_map(|classifier| classifier.marte.inputs());
+        structural.for_each(|(_, tag)| visit(&tag.at, &tag.expr));
+        self.behavior.for_each_expr(visit);
+        &mut self.behavior.parameters
+    }
+}
+
+impl Classifier {
+    pub fn new(kind: ClassifierKind) -> Classifier {
+        let (deployed_on, artifacts, ends, uses, marte) = Default::default();
+        Classifier { kind, id: None, owner: None, deployed_on, artifacts, ends, uses, marte }
+    }
 }
 
 impl Behavior {

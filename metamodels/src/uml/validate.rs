@@ -11,7 +11,13 @@ use crate::{Diagnostics, Name, Named, enumerate};
 impl Model {
     pub fn validate(&self, diagnostics: &mut Diagnostics) {
         for (name, classifier) in &self.classifiers {
-            let lists = [classifier.owner.as_slice(), &classifier.deployed_on, &classifier.artifacts, &classifier.ends];
+            let lists = [
+                classifier.owner.as_slice(),
+                &classifier.deployed_on,
+                &classifier.artifacts,
+                &classifier.ends,
+                &classifier.uses,
+            ];
             for reference in lists.into_iter().flatten().chain(resources(&classifier.marte)) {
                 diagnostics.resolve(name, "classifier", reference, &self.classifiers);
             }
