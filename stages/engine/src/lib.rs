@@ -6,10 +6,13 @@
 
 mod experiment;
 mod kernel;
+mod playback;
 mod protocol;
 mod sampler;
 mod settings;
 mod statistics;
 
-pub use experiment::{fingerprint, simulate};
+pub use experiment::{fingerprint, simulate, sweep};
+pub use playback::{Playback, Script, Visit};
 pub use settings::{Monitor, Settings, Unmonitored};
+pub use statistics::{Ratio, metric, student_t, tidy};

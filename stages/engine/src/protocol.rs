@@ -42,6 +42,8 @@ pub enum Interpreter {
     Pass,
     /// Adds the visit to the hash of the event history.
     Fingerprint(StableHash),
+    /// Notes the visit for a [`crate::Playback`].
+    Record(NodeId),
     /// Aborts the step if the station is full.
     Admit(StationId),
     Serve {
@@ -126,10 +128,11 @@ pub enum SourceKind {
     },
 }
 
-/// Whether to hash the event history. That adds an interpreter to every protocol, and costs nothing otherwise.
+/// What is kept of the event history. Keeping it adds an interpreter to every protocol, and costs nothing otherwise.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum History {
     Hashed,
+    Recorded,
     Forgotten,
 }
 
@@ -152,12 +155,21 @@ enum Role {
     Act,
     Settle,
     MeasureStep,
+    MeasureClass,
     MeasureScenario,
     Route,
 }
 
-const PRIORITIES: [Role; 7] =
-    [Role::Observe, Role::Guard, Role::Act, Role::Settle, Role::MeasureStep, Role::MeasureScenario, Role::Route];
+const PRIORITIES: [Role; 8] = [
+    Role::Observe,
+    Role::Guard,
+    Role::Act,
+    Role::Settle,
+    Role::MeasureStep,
+    Role::MeasureClass,
+    Role::MeasureScenario,
+    Role::Route,
+];
 
 impl<'n> Program<'n> {
     pub fn compile(network: &'n Network, history: History) -> Program<'n> {
@@ -216,8 +228,11 @@ impl Compiler<'_> {
         let node = self.network.node(id);
         let past = Cursor::END;
         match (role, &node.action) {
-            (Role::Observe, _) => (self.history == History::Hashed)
-                .then(|| Interpreter::Fingerprint(StableHash::default().text(&node.name))),
+            (Role::Observe, _) => match self.history {
+                History::Hashed => Some(Interpreter::Fingerprint(StableHash::default().text(&node.name))),
+                History::Recorded => Some(Interpreter::Record(id)),
+                History::Forgotten => None,
+            },
             (Role::Guard, &Action::Serve { station, .. }) => {
                 self.network.stations[station.index()].capacity.map(|_| Interpreter::Admit(station))
             }
@@ -231,6 +246,7 @@ impl Compiler<'_> {
             (Role::Guard | Role::Settle, _) => None,
             (Role::Act, _) => self.action(id),
             (Role::MeasureStep, _) => node.step.map(Interpreter::MeasureStep),
+            (Role::MeasureClass, _) => node.class.map(Interpreter::MeasureStep),
             (Role::MeasureScenario, _) => node.scenario.map(Interpreter::MeasureScenario),
             (Role::Route, _) => Some(self.router(id)),
         }

@@ -1,5 +1,7 @@
 //! What a caller tells the engine, and what it hears back while the engine runs.
 
+use perfcast_metamodels::{Diagnostics, Failed, Location};
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
     pub seed: u64,
@@ -31,6 +33,30 @@ impl Default for Settings {
             budget: 2_000_000_000,
             threads: None,
         }
+    }
+}
+
+impl Settings {
+    pub fn thread_pool(&self, diagnostics: &mut Diagnostics) -> Result<rayon::ThreadPool, Failed> {
+        rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0)).build().map_err(|error| {
+            diagnostics.error(
+                &Location::default(),
+                format!("cannot start the threads: {error}"),
+                "try a lower --threads",
+            )
+        })
+    }
+
+    /// How many replications to have after `done` gave an interval of this relative width. None if that will do, or if
+    /// the budget allows no more than `affordable`.
+    pub fn more_replications(&self, done: u32, width: f64, affordable: u64) -> Option<u32> {
+        /// A little more than should be enough saves a third round.
+        const MARGIN: f64 = 1.15;
+        let enough = (MARGIN * f64::from(done) * (width / self.precision).powi(2)).ceil() as u32;
+        let wanted = u64::from(enough.min(done.saturating_mul(4)).max(done + 2))
+            .min(affordable)
+            .min(u64::from(u32::MAX / 8)) as u32;
+        (self.replications.is_none() && width > self.precision && wanted > done).then_some(wanted)
     }
 }
 

@@ -12,8 +12,10 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use perfcast_metamodels::eqn::bound;
-use perfcast_metamodels::results::{Results, assignment};
-use perfcast_metamodels::{Diagnostics, Failed, Location, eqn};
+use perfcast_metamodels::expr::Bindings;
+use perfcast_metamodels::parameters::Parameters;
+use perfcast_metamodels::results::{Point, Results, assignment};
+use perfcast_metamodels::{Diagnostics, Failed, eqn};
 
 use self::point::Experiment;
 use crate::kernel::{Simulation, Stop};
@@ -29,19 +31,28 @@ pub fn simulate(
     diagnostics: &mut Diagnostics,
 ) -> Result<Results, Failed> {
     let points = network.points(diagnostics)?;
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(settings.threads.unwrap_or(0)).build().map_err(|error| {
-        diagnostics.error(&Location::default(), format!("cannot start the threads: {error}"), "try a lower --threads")
-    })?;
+    sweep(&network.parameters, &points, settings, monitor, diagnostics, |index, label, notes| {
+        let bound = network.bind(&points[index], notes).ok()?;
+        Experiment::new(&Program::compile(&bound, History::Forgotten), settings, monitor, index, label).run(notes)
+    })
+}
+
+/// Gathers the results of `point` for each of `points`. It gets the point's index and a label for messages, runs on
+/// the pool of threads, and gives nothing if it was cancelled or has reported an error.
+pub fn sweep(
+    parameters: &Parameters,
+    points: &[Bindings],
+    settings: &Settings,
+    monitor: &dyn Monitor,
+    diagnostics: &mut Diagnostics,
+    point: impl Fn(usize, String, &mut Diagnostics) -> Option<Point> + Sync,
+) -> Result<Results, Failed> {
+    let pool = settings.thread_pool(diagnostics)?;
     monitor.begin(points.len());
     let run = |index: usize| {
         let mut notes = Diagnostics::default();
-        let swept = network.parameters.swept().map(|name| format!("{name} = {}", points[index][name.as_str()]));
-        let label = swept.collect::<Vec<_>>().join(", ");
-        let point = network.bind(&points[index], &mut notes).ok().and_then(|bound| {
-            Experiment::new(&Program::compile(&bound, History::Forgotten), settings, monitor, index, label)
-                .run(&mut notes)
-        });
-        (point, notes)
+        let swept = parameters.swept().map(|name| format!("{name} = {}", points[index][name.as_str()]));
+        (point(index, swept.collect::<Vec<_>>().join(", "), &mut notes), notes)
     };
 
     // Points are started in order, so that an interrupted sweep has finished as many as it could.
@@ -62,10 +73,10 @@ pub fn simulate(
         diagnostics.extend(notes.iter().cloned());
         match point {
             Some(mut point) => {
-                point.parameters = assignment(bindings);
+                point.parameters = assignment(parameters, bindings);
                 results.points.push(point);
             }
-            None => results.missing.push(assignment(bindings)),
+            None => results.missing.push(assignment(parameters, bindings)),
         }
     }
     diagnostics.unless_failed(results)
@@ -85,6 +96,6 @@ pub fn fingerprint(network: &bound::Network, seed: u64, visits: u64) -> u64 {
 }
 
 /// It leaves out the point, so that the points of a sweep share their random numbers.
-fn replication_seed(seed: u64, replication: u32) -> StableHash {
+pub(crate) fn replication_seed(seed: u64, replication: u32) -> StableHash {
     StableHash::default().word(seed).word(replication.into())
 }

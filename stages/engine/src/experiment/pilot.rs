@@ -108,7 +108,13 @@ impl<'e> Pilot<'e> {
                 return stop;
             }
             self.probes.push(self.simulation.probe(&survey.queues_signals));
-            if self.finite_ended.is_none() && self.finite_workloads_have_ended() {
+            // Looking at every job is too slow to do for each slice.
+            let look = self.probes.len() % (SLICES / 8) == 1;
+            if self.finite_ended.is_none()
+                && look
+                && self.finite_workloads_have_ended()
+                && !self.simulation.has_finite_work()
+            {
                 self.finite_ended = Some(self.simulation.now());
             }
         }
@@ -140,6 +146,7 @@ impl<'e> Pilot<'e> {
     fn has_seen_arrivals(&self) -> bool {
         let mut open = self.workloads().filter(|(_, load, _)| load.is_open());
         self.steps() >= FEWEST_STEPS
+            && self.simulation.now() >= self.experiment.survey.shortest_run
             && open.all(|(index, ..)| self.simulation.arrivals(index) as f64 >= FEWEST_REQUESTS)
     }
 
@@ -149,10 +156,15 @@ impl<'e> Pilot<'e> {
             let needed = self.experiment.survey.fewest_requests[index].max(3.0 * f64::from(load.users()));
             self.simulation.ended(index) as f64 >= needed.max(FEWEST_REQUESTS)
         });
+        let survey = &self.experiment.survey;
+        // However steady it looks, such a system is on its way to a deadlock.
+        let runs_dry = survey.leaks || (survey.leaks_by_drops && self.simulation.has_dropped());
         let finite_are_past = self.finite_ended.is_some_and(|time| time <= self.simulation.now() / 4.0);
         self.steps() >= FEWEST_STEPS.max(10 * self.experiment.program.network.users())
             && has_ended_enough
             && finite_are_past
+            && self.simulation.now() >= survey.shortest_run
+            && !runs_dry
     }
 
     /// The longest transient and the greatest variance, if the throughputs have all settled, and if `with_times`

@@ -1,6 +1,6 @@
 //! One point of a sweep: plan, replicate until the precision is met, and say what was found.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use perfcast_metamodels::eqn::bound::NodeId;
@@ -41,6 +41,9 @@ struct Evidence<'e> {
     estimates: Estimates<'e>,
     /// The replications that ended by themselves.
     ended: u32,
+    branch_ended: bool,
+    /// The finite workloads that some replication did not see to their end.
+    cut_off: BTreeSet<usize>,
     /// For each queue, the replications in which it grew.
     grew: BTreeMap<QueueId, u32>,
     steps: u64,
@@ -140,27 +143,29 @@ impl<'e> Experiment<'e> {
     }
 
     fn replicate(&self, plan: &Plan, notes: &mut Diagnostics) -> Result<Point, Halt> {
-        let Settings { precision, confidence, budget, replications: given, .. } = *self.settings;
-        let mut evidence =
-            Evidence { estimates: Estimates::new(self.program.network), ended: 0, grew: BTreeMap::new(), steps: 0 };
+        let Settings { confidence, budget, .. } = *self.settings;
+        let mut evidence = Evidence {
+            estimates: Estimates::new(self.program.network),
+            ended: 0,
+            branch_ended: false,
+            cut_off: BTreeSet::new(),
+            grew: BTreeMap::new(),
+            steps: 0,
+        };
         let mut wanted = plan.replications;
         loop {
             self.add_replications(plan, wanted, &mut evidence)?;
             let (regime, _) = self.regime(plan, &evidence);
             let (width, _) = evidence.estimates.widest(regime, confidence);
             let affordable = budget.saturating_sub(plan.steps_taken) / (evidence.steps / u64::from(wanted)).max(1);
-            let is_over =
-                given.is_some() || matches!(plan.finding, Finding::Unsettled(_)) || affordable <= wanted.into();
-            if width <= precision || is_over {
+            let more = self.settings.more_replications(wanted, width, affordable);
+            let Some(more) = more.filter(|_| !matches!(plan.finding, Finding::Unsettled(_))) else {
                 return Ok(self.conclude(plan, &evidence, notes));
-            }
+            };
             if wanted == plan.replications {
                 evidence.estimates.end_first_stage(confidence);
             }
-            let enough = (1.15 * f64::from(wanted) * (width / precision).powi(2)).ceil() as u32;
-            wanted = u64::from(enough.clamp(wanted + 2, wanted.saturating_mul(4)))
-                .min(affordable)
-                .min(u32::MAX as u64 / 8) as u32;
+            wanted = more;
         }
     }
 
@@ -180,6 +185,14 @@ impl<'e> Experiment<'e> {
                 let replication = replication?;
                 evidence.estimates.add(&replication.tally, replication.time);
                 evidence.ended += u32::from(replication.stop == Stop::Ended);
+                let requests = self.program.network.workloads.iter().zip(&replication.tally.workloads).enumerate();
+                let unfinished = requests.filter(|(_, (workload, tally))| {
+                    workload.load.is_finite()
+                        && self.program.ends[workload.start.index()]
+                        && tally.ended() < workload.load.users().into()
+                });
+                evidence.cut_off.extend(unfinished.map(|(index, _)| index));
+                evidence.branch_ended |= replication.tally.branch_ended;
                 evidence.steps += replication.steps + self.overhead();
                 replication.growing.into_iter().for_each(|queue| *evidence.grew.entry(queue).or_default() += 1);
             }
@@ -260,11 +273,12 @@ impl<'e> Experiment<'e> {
         } else {
             Status::Converged
         };
-        self.note_what_is_not_measured(plan, regime, &point, notes);
+        self.note_what_is_not_measured(plan, evidence, &point, notes);
         point
     }
 
-    fn note_what_is_not_measured(&self, plan: &Plan, regime: Regime, point: &Point, notes: &mut Diagnostics) {
+    fn note_what_is_not_measured(&self, plan: &Plan, evidence: &Evidence, point: &Point, notes: &mut Diagnostics) {
+        let (regime, _) = self.regime(plan, evidence);
         let network = self.program.network;
         let mortal = || {
             network
@@ -283,6 +297,19 @@ impl<'e> Experiment<'e> {
             );
             notes.warn(&first.name.at, self.about(message), "a longer horizon would measure them");
         }
+        let cut_off: Vec<_> = evidence
+            .cut_off
+            .iter()
+            .map(|index| &network.workloads[*index].name)
+            .filter(|name| has_response(name))
+            .collect();
+        if let Some(first) = cut_off.first() {
+            let message = format!(
+                "the horizon cuts off requests of {}, so the response time is of the quicker ones only",
+                enumerate(&cut_off)
+            );
+            notes.warn(&first.at, self.about(message), "lengthen the horizon, or leave it out");
+        }
         let finite: Vec<_> =
             seen.iter().filter(|workload| workload.load.is_finite()).map(|workload| &workload.name).collect();
         if let Some(first) =
@@ -291,7 +318,7 @@ impl<'e> Experiment<'e> {
             let message = format!("the other figures are of the steady state after {} ended", enumerate(&finite));
             notes.warn(&first.at, message, "to measure a period that includes it, give a horizon and a warm-up");
         }
-        if regime == Regime::Terminating && mortal().next().is_none() {
+        if regime == Regime::Terminating && mortal().next().is_none() && !evidence.branch_ended {
             let name = &network.workloads[0].name;
             let message = format!(
                 "the run ends with every job, those of `{name}` among them, waiting for a signal in an endless loop"

@@ -1,6 +1,9 @@
 //! What is known of a network's behaviour before it runs, and the test for saturation that builds on it.
 
-use perfcast_metamodels::eqn::bound::{Action, Load, Network, Node, Workload};
+use std::collections::HashSet;
+
+use perfcast_metamodels::eqn::MOST_WORK;
+use perfcast_metamodels::eqn::bound::{Action, Load, Network, Node, NodeId, Workload};
 use perfcast_metamodels::expr::Variate;
 use perfcast_metamodels::results::{Element, ElementKind};
 
@@ -25,6 +28,11 @@ pub struct Survey<'n> {
     /// No longer than the time between two events, as far as that can be told.
     pub time_scale: f64,
     pub is_random: bool,
+    /// The simulated time needed to have seen several rounds of every endless loop.
+    pub shortest_run: f64,
+    /// Whether a pool runs dry for certain, and whether one does if jobs are dropped.
+    pub leaks: bool,
+    pub leaks_by_drops: bool,
 }
 
 /// A queue is taken to grow when its growth is this many standard errors above zero.
@@ -67,8 +75,9 @@ impl<'n> Survey<'n> {
 
         // An open workload's tokens pile up when it has too few requests; anyone else's when it is too slow.
         let mut queues_signals =
-            marked(network, not_open(), network.pools.len(), |node| Some(node.awaited_pool()?.index()));
+            marked(network, not_open().filter(recurs), network.pools.len(), |node| Some(node.awaited_pool()?.index()));
         queues_signals.iter_mut().zip(&network.pools).for_each(|(queues, pool)| *queues &= pool.is_signal());
+        let endless = not_open().filter(|workload| workload.load.is_active() && !program.ends[workload.start.index()]);
         Survey {
             network,
             overloaded,
@@ -81,6 +90,10 @@ impl<'n> Survey<'n> {
                 .collect(),
             time_scale: shortest.unwrap_or(1.0) / (1 + network.users()) as f64,
             is_random,
+            shortest_run: VISITS_NEEDED
+                * endless.map(|workload| round_time(network, workload.start)).fold(0.0, f64::max),
+            leaks: network.unbalanced_pools().iter().any(|(_, drains)| *drains),
+            leaks_by_drops: !network.pools_lost_by_drops().is_empty(),
         }
     }
 
@@ -131,16 +144,37 @@ fn marked<'a>(
     marks
 }
 
+const VISITS_NEEDED: f64 = 30.0;
+
 /// A run that has not met a rare, slow step shows no trace of it, not even in the width of its intervals.
 fn fewest_requests(network: &Network, workload: &Workload, precision: f64) -> f64 {
-    const VISITS_NEEDED: f64 = 30.0;
-    /// Solving the traffic equations once per workload must stay quick.
-    const MOST_WORK: usize = 5_000_000;
     let is_affordable = network.nodes.len() * network.workloads.len() <= MOST_WORK;
     let Some(visits) = is_affordable.then(|| network.visits([(workload.start, 1.0)])).flatten() else { return 0.0 };
-    let time = |node: &Node| node.time().and_then(Variate::mean).unwrap_or(0.0);
-    let shares: Vec<f64> = network.nodes.iter().zip(&visits).map(|(node, visits)| visits * time(node)).collect();
-    let negligible = shares.iter().sum::<f64>() * precision / 4.0;
-    let weighty = visits.iter().zip(shares).filter(|(_, share)| *share > negligible);
-    weighty.map(|(visits, _)| VISITS_NEEDED / visits).fold(0.0, f64::max)
+    let of_node = |(node, visits): (&Node, f64)| {
+        node.time()
+            .map(Variate::outcomes)
+            .into_iter()
+            .flatten()
+            .map(move |(chance, time)| (visits * chance, visits * time))
+    };
+    let outcomes: Vec<(f64, f64)> = network.nodes.iter().zip(visits).flat_map(of_node).collect();
+    let negligible = outcomes.iter().map(|(_, time)| time).sum::<f64>() * precision / 4.0;
+    outcomes.iter().filter(|(_, time)| *time > negligible).map(|(visits, _)| VISITS_NEEDED / visits).fold(0.0, f64::max)
+}
+
+/// About the time of one round of a flow that never ends, if it took each branch. It has no requests to count.
+fn round_time(network: &Network, start: NodeId) -> f64 {
+    let (mut seen, mut pending, mut time) = (HashSet::new(), vec![(start, 1.0)], 0.0);
+    while let Some((id, passes)) = pending.pop() {
+        let node = network.node(id);
+        if seen.insert(id) {
+            time += passes * node.time().and_then(Variate::mean).unwrap_or(0.0);
+            let repeats =
+                if let Action::Repeat { times, .. } = &node.action { times.mean().unwrap_or(1.0) } else { 1.0 };
+            pending.extend(
+                node.successors().map(|next| (next, passes)).chain(node.entry().map(|entry| (entry, passes * repeats))),
+            );
+        }
+    }
+    time
 }

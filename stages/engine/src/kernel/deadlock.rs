@@ -61,8 +61,20 @@ impl Simulation<'_> {
 
     /// A job in an endless loop that waits for its next signal has nothing left to do.
     fn is_idle(&self, job: &Job, pool: PoolId) -> bool {
-        let can_end = |step| self.program.node_at(step).is_none_or(|node| node.ends_after(&self.program.ends));
-        self.program.network.pools[pool.index()].is_signal() && !self.frames.steps(job).all(can_end)
+        self.program.network.pools[pool.index()].is_signal() && !self.can_end(job)
+    }
+
+    fn can_end(&self, job: &Job) -> bool {
+        self.frames
+            .steps(job)
+            .all(|step| self.program.node_at(step).is_none_or(|node| node.ends_after(&self.program.ends)))
+    }
+
+    /// Whether a finite workload still has a thread that will end, though its request as a whole may never.
+    pub fn has_finite_work(&self) -> bool {
+        let is_finite = |job: &Job| self.program.network.workloads[usize::from(job.workload)].load.is_finite();
+        let is_running = |job: &Job| self.program.node_at(job.cursor).is_some();
+        self.jobs.iter().any(|(_, job)| is_finite(job) && !job.spawned && is_running(job) && self.can_end(job))
     }
 
     fn dead_pools(&self) -> Vec<bool> {

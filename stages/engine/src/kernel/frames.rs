@@ -119,6 +119,7 @@ impl Simulation<'_> {
             let frame = &mut self.frames[id];
             if frame.jobs > 1 {
                 frame.jobs -= 1;
+                self.branch_ended = true;
                 self.stranded |= frame.parked == frame.jobs;
                 self.jobs.remove(job);
                 return Answer::Gone;

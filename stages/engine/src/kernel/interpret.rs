@@ -5,6 +5,7 @@ use rand::{Rng, RngExt};
 
 use super::Simulation;
 use super::context::{FrameId, Job, JobId};
+use crate::Visit;
 use crate::protocol::{Cursor, Draw, Interpreter, Slot};
 
 /// What an interpreter answers.
@@ -69,6 +70,7 @@ impl Simulation<'_> {
             Interpreter::MeasureScenario(scenario) => {
                 self.scenarios[scenario.index()].succeed(self.now - self.jobs[job].entered)
             }
+            &Interpreter::Record(node) => self.history.visits.push(Visit { time: self.now, node, job: job.0 }),
             Interpreter::Fingerprint(_) if self.history.visits_left == 0 => {}
             Interpreter::Fingerprint(node) => {
                 // Single precision hides the last bits, in which the platforms' logarithms differ.

@@ -24,9 +24,9 @@ use self::context::{Frame, FrameId, Job, JobId, Slab};
 use self::events::{Calendar, NEVER, Timers};
 use self::pool::{Pool, Share};
 use self::station::Station;
-use crate::Monitor;
 use crate::protocol::{Cursor, Draw, Interpreter, Program, SourceKind};
 use crate::sampler::{StableHash, Stream};
+use crate::{Monitor, Visit};
 
 /// The steps between two looks at the limits and at the monitor.
 const BURST: i64 = 1 << 16;
@@ -49,11 +49,13 @@ pub enum Stop {
     Standstill(Option<NodeId>),
 }
 
-/// The hash of the visits to nodes so far. It stops after a count of visits, not of steps, which tuning may change.
+/// What the observing interpreters keep of the visits to nodes.
 #[derive(Default)]
 pub struct EventHistory {
     pub hash: StableHash,
+    /// The hash stops after a count of visits, not of steps, which tuning may change.
     pub visits_left: u64,
+    pub visits: Vec<Visit>,
 }
 
 pub struct Simulation<'p> {
@@ -87,6 +89,8 @@ pub struct Simulation<'p> {
     /// The steps taken when the clock was last seen to have moved.
     moved_at: u64,
     stranded: bool,
+    /// Whether a job has ended while others of its request went on.
+    branch_ended: bool,
 }
 
 impl<'p> Simulation<'p> {
@@ -121,6 +125,7 @@ impl<'p> Simulation<'p> {
             steps_taken: 0,
             moved_at: 0,
             stranded: false,
+            branch_ended: false,
         };
         simulation.start_sources();
         simulation
@@ -279,6 +284,7 @@ impl<'p> Simulation<'p> {
     pub fn into_tally(self) -> Tally {
         Tally {
             elapsed: self.now - self.measured_from,
+            branch_ended: self.branch_ended,
             stations: self.stations.iter().map(|station| station.tally_at(self.now)).collect(),
             pools: self.pools.iter().map(|pool| pool.tally_at(self.now)).collect(),
             workloads: self.workloads,

@@ -50,6 +50,10 @@ impl Simulation<'_> {
         self.arrivals[workload]
     }
 
+    pub fn has_dropped(&self) -> bool {
+        self.workloads.iter().any(|tally| tally.failed > 0)
+    }
+
     /// The requests of a workload that have ended, well or badly.
     pub fn ended(&self, workload: usize) -> u64 {
         self.workloads[workload].ended()

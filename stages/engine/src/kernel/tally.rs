@@ -5,6 +5,7 @@ use crate::statistics::Histogram;
 /// Everything measured between the end of the warm-up and the end of a replication.
 pub struct Tally {
     pub elapsed: f64,
+    pub branch_ended: bool,
     pub workloads: Vec<RequestTally>,
     pub scenarios: Vec<RequestTally>,
     pub steps: Vec<Times>,

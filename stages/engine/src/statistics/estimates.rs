@@ -1,8 +1,8 @@
 //! The metrics of a network, estimated over replications.
 
 use perfcast_metamodels::Name;
-use perfcast_metamodels::eqn::Discipline;
 use perfcast_metamodels::eqn::bound::Network;
+use perfcast_metamodels::eqn::{Discipline, RUN};
 use perfcast_metamodels::results::{ElementKind, Measure, Metric, MetricUnit};
 
 use super::histogram::Percentiles;
@@ -41,9 +41,6 @@ struct Key<'n> {
 
 const PERCENTILES: [(Measure, f64); 3] =
     [(Measure::ResponseTimeP50, 0.5), (Measure::ResponseTimeP95, 0.95), (Measure::ResponseTimeP99, 0.99)];
-
-/// The name of the one element of the kind `run`.
-const RUN: &str = "run";
 
 impl<'n> Estimates<'n> {
     pub fn new(network: &'n Network) -> Estimates<'n> {
@@ -94,11 +91,7 @@ impl<'n> Estimates<'n> {
     /// The widest of the intervals that the precision applies to, as a share of its mean, and what it belongs to.
     pub fn widest(&self, regime: Regime, confidence: f64) -> (f64, String) {
         let t = student_t(confidence, self.replications);
-        let width = |ratio: &Ratio| match ratio.margin(t).zip(ratio.mean()) {
-            Some((0.0, _)) => 0.0,
-            Some((margin, mean)) => 2.0 * margin / mean.abs(),
-            None => f64::INFINITY,
-        };
+        let width = |ratio: &Ratio| ratio.relative_width(t);
         let targets = |kinds: &[ElementKind]| -> Vec<(f64, String)> {
             let rows = self.rows.iter().filter(|(key, ratio)| {
                 let is_target = key.measure == Measure::ResponseTime
@@ -146,10 +139,7 @@ impl<'n> Estimates<'n> {
     pub fn metrics(&self, regime: Regime, confidence: f64) -> Vec<Metric> {
         let t = student_t(confidence, self.replications);
         let group_t = self.percentiles.first().and_then(|percentiles| student_t(confidence, percentiles.groups()));
-        let estimate = |ratio: &Ratio| {
-            let mean = ratio.mean()?;
-            Some((mean, ratio.margin(t).map(|margin| (mean - margin, mean + margin))))
-        };
+        let estimate = |ratio: &Ratio| ratio.estimate(t);
         let mut metrics = Vec::new();
         for (key, ratio) in &self.rows {
             let exists = self.exists(key, regime);
@@ -167,13 +157,35 @@ impl<'n> Estimates<'n> {
             }
         }
         if regime == Regime::Terminating {
-            metrics.push(metric(ElementKind::Run, RUN, Measure::ExecutionTime, estimate(&self.execution_time)));
+            let time = estimate(&self.execution_time);
+            metrics.push(metric(ElementKind::Run, &RUN, Measure::ExecutionTime, time));
+            if let Some(sequential) = self.network.sequential_time {
+                let inverse = |(mean, interval): (f64, Option<(f64, f64)>)| {
+                    (
+                        sequential / mean,
+                        interval.filter(|(low, _)| *low > 0.0).map(|(low, high)| (sequential / high, sequential / low)),
+                    )
+                };
+                metrics.push(metric(
+                    ElementKind::Run,
+                    &RUN,
+                    Measure::SequentialTime,
+                    Some((sequential, Some((sequential, sequential)))),
+                ));
+                metrics.push(metric(
+                    ElementKind::Run,
+                    &RUN,
+                    Measure::Speedup,
+                    time.filter(|(mean, _)| *mean > 0.0).map(inverse),
+                ));
+            }
         }
         metrics
     }
 }
 
-fn metric(kind: ElementKind, element: &str, measure: Measure, value: Option<(f64, Option<(f64, f64)>)>) -> Metric {
+/// A row of the results from a mean and its interval, which are kept within what is possible.
+pub fn metric(kind: ElementKind, element: &str, measure: Measure, value: Option<(f64, Option<(f64, f64)>)>) -> Metric {
     let mut metric = Metric::new(kind, element, measure);
     let most = if metric.unit == MetricUnit::Fraction { 1.0 } else { f64::MAX };
     let bounded = |value: f64| tidy(value.clamp(0.0, most)) + 0.0;
@@ -207,9 +219,9 @@ fn observe<'n>(network: &'n Network, tally: &Tally, mut see: impl FnMut(Key<'n>,
     for (index, (name, tally)) in network.scenarios.iter().zip(&tally.scenarios).enumerate() {
         element(ElementKind::Scenario, index, name, &requests(tally));
     }
-    for (index, (name, times)) in network.steps.iter().zip(&tally.steps).enumerate() {
+    for (index, ((kind, name), times)) in network.steps.iter().zip(&tally.steps).enumerate() {
         let count = times.count as f64;
-        element(ElementKind::Step, index, name, &[(ResponseTime, times.sum, count), (Throughput, count, elapsed)]);
+        element(*kind, index, name, &[(ResponseTime, times.sum, count), (Throughput, count, elapsed)]);
     }
     for (index, (station, tally)) in network.stations.iter().zip(&tally.stations).enumerate() {
         let servers = if station.discipline == Discipline::Delay { 0.0 } else { f64::from(station.servers) };

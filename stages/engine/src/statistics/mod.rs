@@ -7,8 +7,9 @@ pub mod series;
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-pub use estimates::{Estimates, Regime};
+pub use estimates::{Estimates, Regime, metric};
 pub use histogram::Histogram;
+pub use ratio::Ratio;
 
 /// The factor that turns a standard error into half the width of an interval. It needs two samples.
 pub fn student_t(confidence: f64, samples: u32) -> Option<f64> {

@@ -41,6 +41,21 @@ impl Ratio {
         Some((student_t? * self.standard_error()?).max(self.first_margin / self.samples.sqrt()))
     }
 
+    /// The mean, and its interval if there is one.
+    pub fn estimate(&self, student_t: Option<f64>) -> Option<(f64, Option<(f64, f64)>)> {
+        let mean = self.mean()?;
+        Some((mean, self.margin(student_t).map(|margin| (mean - margin, mean + margin))))
+    }
+
+    /// The width of the interval from end to end, as a share of the mean.
+    pub fn relative_width(&self, student_t: Option<f64>) -> f64 {
+        match self.margin(student_t).zip(self.mean()) {
+            Some((0.0, _)) => 0.0,
+            Some((margin, mean)) => 2.0 * margin / mean.abs(),
+            None => f64::INFINITY,
+        }
+    }
+
     pub fn end_first_stage(&mut self, student_t: Option<f64>) {
         self.first_margin = self.margin(student_t).unwrap_or(0.0) * self.samples.sqrt();
     }

@@ -36,10 +36,11 @@ pub fn settle(slices: &[(f64, f64)], precision: f64) -> Option<Settled> {
     let cut = if is_real { cut } else { 0 };
     let has_forgotten = cut <= batches.len() / 4 && autocorrelation(&deviations[cut * BATCH..]) < MOST_CORRELATION;
     // A very large system has a long memory but next to no noise, and need not be watched until it forgets.
-    let flat_from = batches.iter().rposition(|batch| batch.abs() > precision / 4.0).map_or(0, |last| last + 1);
-    let cut = match (has_forgotten, flat_from <= batches.len() / 2) {
+    let within = |bound: f64| batches.iter().rposition(|batch| batch.abs() > bound).map_or(0, |last| last + 1);
+    let (tolerance, noise) = (precision / 4.0, variance(&batches[batches.len() / 2..]).sqrt());
+    let cut = match (has_forgotten, within(tolerance) <= batches.len() / 2) {
         (true, _) => cut,
-        (false, true) => flat_from,
+        (false, true) => within(tolerance.max(4.0 * noise)),
         (false, false) => return None,
     };
     Some(Settled { transient: cut * BATCH, variance: variance(&batches[cut..]) * BATCH as f64 })
