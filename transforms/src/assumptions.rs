@@ -42,6 +42,7 @@ pub enum Assumption {
     CrossingIsFree,
 
     ExponentialDemand,
+    NormalDemand,
     ExponentialThink,
     PoissonArrivals,
     ParetoNetwork,
@@ -171,6 +172,10 @@ impl Assumption {
             ExponentialDemand => (
                 "a demand without a distribution is the mean of an exponential one: {}",
                 "write a distribution or `statQ=determ`, or set `parameterize: { demands: constant }`",
+            ),
+            NormalDemand => (
+                "in a federation, a demand without a distribution is the mean of a normal one with a deviation of 1 ms: {}",
+                "set `parameterize: { demands: normal, deviation: 1 ms }`, or `demands: constant`",
             ),
             ExponentialThink => (
                 "the think time of {} is the mean of an exponential distribution",

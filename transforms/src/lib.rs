@@ -3,10 +3,14 @@
 //! This crate knows no files and no engine. It is internal to perfcast: only the `perfcast` crate has a stable API.
 
 mod assumptions;
+pub mod federate;
 mod parameterize;
 mod platform;
+mod routes;
+pub mod system;
 mod topology;
 
-pub use parameterize::{Demands, NetworkTimes, Options, parameterize};
+pub use parameterize::{Options, parameterize};
 pub use platform::platform;
-pub use topology::topology;
+pub use routes::Routes;
+pub use topology::{step_components, topology};

@@ -6,7 +6,7 @@ use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::marte::{Annotation, Input, SchedPolicy, Stereotype};
 use perfcast_metamodels::platform::{Host, Network, Placement, Pool, Schema};
 use perfcast_metamodels::trace::Rule;
-use perfcast_metamodels::uml::{Classifier, ClassifierKind, Model};
+use perfcast_metamodels::uml::{Classifier, ClassifierKind, Model, NodeKind};
 use perfcast_metamodels::{Diagnostics, Name};
 
 use crate::assumptions::{Assumption, Assumptions};
@@ -20,7 +20,9 @@ pub fn platform(model: &Model, diagnostics: &mut Diagnostics) -> Schema {
         schema: Schema { behavior: model.behavior.clone(), ..Schema::default() },
         assumptions: Assumptions::default(),
     };
-    for (name, classifier) in &model.classifiers {
+    let left_out = builder.rti_left_out();
+    let kept = || model.classifiers.iter().filter(|(name, _)| !left_out.contains(name));
+    for (name, classifier) in kept() {
         let used = [
             builder.node_to_host(name, classifier),
             builder.comm_host_to_network(name, classifier),
@@ -28,7 +30,7 @@ pub fn platform(model: &Model, diagnostics: &mut Diagnostics) -> Schema {
         ];
         builder.assumptions.note_unused(name, &classifier.marte, &used.concat());
     }
-    for (name, classifier) in &model.classifiers {
+    for (name, classifier) in kept() {
         builder.path_to_links(name, classifier);
         builder.deployment_to_placement(name, classifier);
     }
@@ -43,6 +45,38 @@ struct Builder<'m> {
     has_priorities: bool,
     schema: Schema,
     assumptions: Assumptions,
+}
+
+impl<'m> Builder<'m> {
+    /// The RTI server and the federation manager act only as a federation starts and ends. They are left out, with the
+    /// nodes that run nothing else, unless the model gives them something to do.
+    fn rti_left_out(&mut self) -> IndexSet<&'m Name> {
+        let Model { classifiers, behavior, .. } = self.model;
+        let is_rti = |name: &Name| {
+            let letters: String = name.to_lowercase().chars().filter(|letter| letter.is_alphabetic()).collect();
+            ["rtiserver", "rtiexec", "federationmanager"].iter().any(|known| letters.starts_with(known))
+        };
+        let mut used: IndexSet<&Name> = self.acquired.clone();
+        for activity in behavior.activities.values() {
+            used.extend(activity.lanes.values().filter_map(|lane| lane.represents.as_ref()).chain(&activity.context));
+            used.extend(activity.flow.annotations().filter_map(|step| step.host.as_ref()));
+            used.extend(activity.flow.all_nodes().filter_map(|(_, node)| {
+                if let NodeKind::Send { target, .. } = &node.kind { target.as_ref() } else { None }
+            }));
+        }
+        let used: IndexSet<&Name> = used.into_iter().flat_map(|name| self.surroundings(name)).collect();
+        let idle = classifiers.iter().filter(|(name, classifier)| {
+            is_rti(name) && classifier.kind != ClassifierKind::Path && !used.contains(name)
+        });
+        let around: IndexSet<&Name> = idle.flat_map(|(name, _)| self.surroundings(name)).collect();
+        self.schema.federation = !around.is_empty();
+        let left_out: IndexSet<&Name> = around
+            .into_iter()
+            .filter(|name| !used.contains(name) && !classifiers[*name].marte.is(Stereotype::GaCommHost))
+            .collect();
+        left_out.iter().for_each(|name| self.schema.trace.record(name, Rule::RtiLeftOut, "nothing"));
+        left_out
+    }
 }
 
 /// Each rule for a kind of resource returns the tags that it has used.

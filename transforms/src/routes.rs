@@ -3,7 +3,10 @@
 use std::collections::HashMap;
 
 use perfcast_metamodels::Name;
+use perfcast_metamodels::expr::Expr;
+use perfcast_metamodels::marte::{Statistic, Tag};
 use perfcast_metamodels::platform::Schema;
+use perfcast_metamodels::quantity::Unit;
 use petgraph::algo::astar;
 use petgraph::graph::{NodeIndex, UnGraph};
 
@@ -44,5 +47,29 @@ impl<'s> Routes<'s> {
             Some(hops.filter(|hop| schema.networks.contains_key(hop.network)).collect())
         };
         found.entry((from, to)).or_insert_with(search).clone()
+    }
+
+    /// For hosts that no path links: a model with one network can only mean that one.
+    pub fn by_only_network(&self, from: &'s Name, to: &'s Name) -> Option<Vec<Hop<'s>>> {
+        let (network, _) = self.schema.networks.first().filter(|_| self.schema.networks.len() == 1)?;
+        Some(vec![Hop { network, from, to }])
+    }
+
+    /// The mean time of a message that meets no other: each network's latency, and its size over the capacity.
+    pub fn time(&mut self, from: &'s Name, to: &'s Name, size: &Expr) -> Option<Expr> {
+        let typical = |tags: &[Tag]| {
+            let mean = tags.iter().find(|tag| !matches!(tag.statistic, Some(Statistic::Min | Statistic::Max)));
+            mean.or(tags.first()).map(|tag| tag.expr.clone())
+        };
+        let mut terms = Vec::new();
+        for hop in self.between(from, to).or_else(|| self.by_only_network(from, to))? {
+            let network = &self.schema.networks[hop.network];
+            terms.extend(typical(&network.latency));
+            terms.extend(
+                typical(&network.capacity)
+                    .map(|capacity| size.clone().or_in(Unit::BYTE) / capacity.or_in(Unit::BYTE_PER_SECOND)),
+            );
+        }
+        Some(Expr::sum(&terms))
     }
 }

@@ -1,49 +1,71 @@
 //! From a topology's MARTE values to the expressions of a network that can be simulated.
 
-use perfcast_metamodels::eqn::{Network, Next};
-use perfcast_metamodels::expr::{Expr, Family, Operator};
+mod reduce;
+
+use perfcast_metamodels::eqn::{Derivation, Network, Next};
+use perfcast_metamodels::expr::{Bindings, Expr, Family};
 use perfcast_metamodels::marte::{Nfp, Source, Statistic};
 use perfcast_metamodels::parameters::Parameters;
 use perfcast_metamodels::quantity::Unit;
 use perfcast_metamodels::topology::{Topology, Unbound};
 use perfcast_metamodels::trace::{Rule, Trace};
-use perfcast_metamodels::{Diagnostics, Failed, Name};
+use perfcast_metamodels::{Diagnostics, Failed, Located, Name, Named};
 use serde::Deserialize;
 
 use crate::assumptions::{Assumption, Assumptions};
 
-/// What a time is taken to be when the model gives only its mean.
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Options {
-    pub demands: Option<Demands>,
-    pub network: Option<NetworkTimes>,
+    /// What a demand, and a network time, is taken to be when the model gives only its mean.
+    demands: Option<Demands>,
+    network: Option<NetworkTimes>,
+    /// Of normal demands.
+    deviation: Option<Located<Expr>>,
+    loops: Loops,
+    /// Whether consecutive demands on one station become one. In a federation they do unless this is set.
+    reduce: Option<bool>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Demands {
+enum Demands {
     Exponential,
     Constant,
+    Normal,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Loops {
+    #[default]
+    Exact,
+    /// After each pass a loop quits with the probability 1 / count.
+    Geometric,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum NetworkTimes {
+enum NetworkTimes {
     Pareto,
     Constant,
 }
 
-/// The shape that Gianni, Bocciarelli and D'Ambrogio (2012) give network times.
+/// What Gianni, Bocciarelli and D'Ambrogio (2012) give network times for a shape, and demands for a deviation.
 const PARETO_SHAPE: f64 = 4.0;
+const DEVIATION_MS: f64 = 1.0;
 
-pub fn parameterize(topology: &Topology, options: Options, diagnostics: &mut Diagnostics) -> Result<Network, Failed> {
-    let mut binder = Binder { topology, options, trace: Trace::default(), assumptions: Assumptions::default() };
+pub fn parameterize(topology: &Topology, options: &Options, diagnostics: &mut Diagnostics) -> Result<Network, Failed> {
+    let is_federation = topology.nodes.values().any(|node| node.class.is_some());
+    let mut trace = Trace::default();
+    let reduced = options.reduce.unwrap_or(is_federation).then(|| reduce::demands_to_one(topology, &mut trace));
+    let topology = reduced.as_ref().unwrap_or(topology);
+    let mut binder = Binder { topology, options, is_federation, trace, assumptions: Assumptions::default() };
     let mut network = topology.map(|owner, unbound| binder.bind(&unbound.at.of(owner.to_string()), unbound));
     network.trace = binder.trace;
     let needed = network.parameters.needed_by(network.values());
-    let kept = topology.parameters.0.iter().filter(|(name, _)| needed.contains_key(*name));
-    network.parameters = Parameters(kept.map(|(name, values)| (name.clone(), values.clone())).collect());
+    network.parameters = topology.parameters.only(&needed);
+    network.derived = derivations(&topology.parameters);
     binder.assumptions.report(diagnostics);
     // Asking all declared variables lets the error point out a near miss among them.
     if topology.parameters.require(&needed, diagnostics).is_err() {
@@ -53,9 +75,25 @@ pub fn parameterize(topology: &Topology, options: Options, diagnostics: &mut Dia
     network.points(diagnostics).and(Ok(network))
 }
 
+/// Shows each variable that a formula defines, whether or not the network uses it.
+fn derivations(parameters: &Parameters) -> Named<Derivation> {
+    let single = parameters
+        .0
+        .iter()
+        .filter_map(|(name, values)| if let [value] = &values.0[..] { Some((name, value)) } else { None });
+    let bindings: Bindings = single.clone().map(|(name, value)| (name.to_string(), value.clone())).collect();
+    let derive = |(name, formula): (&Name, &Expr)| {
+        let value = formula.evaluate(&bindings).ok().and_then(|value| value.variate.mean());
+        let inputs = parameters.only(&parameters.needed_by([&formula.clone().into()]));
+        (name.clone(), Derivation { value, formula: formula.clone(), inputs })
+    };
+    single.filter(|(_, value)| !value.variables().is_empty()).map(derive).collect()
+}
+
 struct Binder<'t> {
     topology: &'t Topology,
-    options: Options,
+    options: &'t Options,
+    is_federation: bool,
     trace: Trace,
     assumptions: Assumptions,
 }
@@ -67,8 +105,12 @@ impl Binder<'_> {
     /// `owner` is the element's name, at the place of the value.
     fn bind(&mut self, owner: &Name, unbound: &Unbound) -> Expr {
         let demands: Spread = match self.options.demands {
+            Some(Demands::Exponential) => (Some(Family::Exp), None),
+            Some(Demands::Constant) => (None, None),
+            Some(Demands::Normal) => (Some(Family::Normal), None),
+            None if self.options.deviation.is_some() => (Some(Family::Normal), None),
+            None if self.is_federation => (Some(Family::Normal), Some(Assumption::NormalDemand)),
             None => (Some(Family::Exp), Some(Assumption::ExponentialDemand)),
-            Some(demands) => ((demands == Demands::Exponential).then_some(Family::Exp), None),
         };
         let network: Spread = match self.options.network {
             None => (Some(Family::Pareto), Some(Assumption::ParetoNetwork)),
@@ -84,7 +126,11 @@ impl Binder<'_> {
             Unbound::InterArrivalTime(tags) => self.time(owner, tags, arrivals),
             Unbound::ArrivalRate(rate) => (Rule::RateToInterarrival, self.rate_to_interarrival(owner, rate, arrivals)),
             Unbound::Transfer { msg_size, capacity } => self.transfer(owner, msg_size, capacity, network),
-            Unbound::Value(tag) => (Rule::ValueAsGiven, tag.expr.clone()),
+            Unbound::Iterations(count) if self.options.loops == Loops::Geometric => {
+                let quit = Expr::Number(1.0) / count.expr.clone();
+                (Rule::IterationsToGeometric, Expr::Number(1.0) + Expr::Draw(Family::Geometric, vec![quit]))
+            }
+            Unbound::Iterations(tag) | Unbound::Value(tag) => (Rule::ValueAsGiven, tag.expr.clone()),
             Unbound::Rest => (Rule::RestToShare, self.rest_to_share(owner)),
         };
         self.trace.record(owner, rule, expr.to_string());
@@ -102,7 +148,7 @@ impl Binder<'_> {
 
     fn rate_to_interarrival(&mut self, owner: &Name, rate: &Nfp, spread: Spread) -> Expr {
         let (_, rate) = self.choose(owner, std::slice::from_ref(rate), Unit::HERTZ, "hertz");
-        let inverse = |rate: Expr| Expr::binary(Operator::Divide, Expr::Number(1.0), rate);
+        let inverse = |rate: Expr| Expr::Number(1.0) / rate;
         match mean_of_stream(&rate.expr) {
             Some(mean) => Expr::Draw(Family::Exp, vec![inverse(mean)]),
             None => self.mean_to_distribution(owner, Nfp { expr: inverse(rate.expr), ..rate }, spread).1,
@@ -112,7 +158,7 @@ impl Binder<'_> {
     fn transfer(&mut self, owner: &Name, size: &[Nfp], capacity: &[Nfp], spread: Spread) -> (Rule, Expr) {
         let (_, size) = self.choose(owner, size, Unit::BYTE, "bytes");
         let (_, capacity) = self.choose(owner, capacity, Unit::BYTE_PER_SECOND, "bytes per second");
-        let expr = Expr::binary(Operator::Divide, size.expr, capacity.expr);
+        let expr = size.expr / capacity.expr;
         self.mean_to_distribution(owner, Nfp { expr, ..size }, spread)
     }
 
@@ -126,6 +172,15 @@ impl Binder<'_> {
         assumption.into_iter().for_each(|assumption| self.assumptions.note(assumption, owner));
         match family {
             Family::Pareto => (Rule::MeanToPareto, Expr::Draw(family, vec![Expr::Number(PARETO_SHAPE), mean.expr])),
+            Family::Normal => {
+                let deviation = self
+                    .options
+                    .deviation
+                    .as_deref()
+                    .cloned()
+                    .unwrap_or(Expr::Number(DEVIATION_MS).in_unit(Unit::MILLISECOND));
+                (Rule::MeanToNormal, Expr::Draw(family, vec![mean.expr, deviation]))
+            }
             _ => (Rule::MeanToExponential, Expr::Draw(family, vec![mean.expr])),
         }
     }
@@ -161,8 +216,8 @@ impl Binder<'_> {
         if !self.anywhere(&chosen.expr, &|part| matches!(part, Expr::InUnit(..))) && !is_zero(&chosen.expr) {
             self.assumptions.note(Assumption::BaseUnit(unit_name), owner);
         }
-        if chosen.expr.dimension() != Some(unit.dimension()) && unit != Unit::SECOND {
-            chosen.expr = chosen.expr.in_unit(unit);
+        if unit != Unit::SECOND {
+            chosen.expr = chosen.expr.or_in(unit);
         }
         (rule, chosen)
     }
@@ -180,13 +235,7 @@ impl Binder<'_> {
             return Expr::Number(1.0);
         };
         let stated = branches.values().flat_map(|prob| prob.tags()).map(|prob| prob.expr.clone());
-        let (numbers, others): (Vec<Expr>, Vec<Expr>) = stated.partition(|prob| matches!(prob, Expr::Number(_)));
-        let sharers = (branches.len() - numbers.len() - others.len()) as f64;
-        let taken: f64 = numbers.iter().map(|prob| if let Expr::Number(prob) = prob { *prob } else { 0.0 }).sum();
-        // Rounding gives 0.3 for 1 - 0.7.
-        let left = Expr::Number(((1.0 - taken) * 1e14).round() / 1e14);
-        let left = others.into_iter().fold(left, |left, prob| Expr::binary(Operator::Subtract, left, prob));
-        if sharers > 1.0 { Expr::binary(Operator::Divide, left, Expr::Number(sharers)) } else { left }
+        Expr::share_of_rest(stated, branches.values().filter(|prob| prob.value == Unbound::Rest).count())
     }
 }
 

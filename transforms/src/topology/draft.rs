@@ -265,6 +265,13 @@ impl Draft<'_> {
                 Next::Choice(branches.iter().map(|(id, prob)| (name(id), prob.clone())).collect())
             }
         };
-        Node { action, priority: self.priority.clone(), step: self.step.clone(), scenario: self.scenario.clone(), next }
+        Node {
+            action,
+            priority: self.priority.clone(),
+            step: self.step.clone(),
+            scenario: self.scenario.clone(),
+            class: None,
+            next,
+        }
     }
 }

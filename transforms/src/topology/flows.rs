@@ -8,7 +8,7 @@ use perfcast_metamodels::eqn::Action;
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::topology::Unbound;
 use perfcast_metamodels::trace::Rule;
-use petgraph::Direction::{Incoming, Outgoing};
+use petgraph::Direction::Outgoing;
 use petgraph::graph::{EdgeIndex, NodeIndex};
 
 use super::draft::{DraftId, Kind, Onward};
@@ -31,9 +31,16 @@ pub(super) struct Layout<'s, 'i> {
 
 impl<'s> Layout<'s, '_> {
     /// What a job holds as it comes along an edge to a join.
-    fn held_at_join(&self, edge: EdgeIndex) -> &Pools<'s> {
+    fn held_at_join(&self, edge: EdgeIndex) -> Pools<'s> {
         let (source, join) = self.graph.ends(edge);
-        self.holdings.stated[join.index()].as_ref().unwrap_or(&self.holdings.may[source.index()])
+        let brought = || {
+            self.holdings.may[source.index()]
+                .iter()
+                .copied()
+                .filter(|pool| self.holdings.may[join.index()].contains(pool))
+                .collect()
+        };
+        self.holdings.stated[join.index()].clone().unwrap_or_else(brought)
     }
 }
 
@@ -136,9 +143,8 @@ impl<'s> Builder<'s, '_> {
         let wanted = if joins {
             layout.held_at_join(edge)
         } else {
-            layout.holdings.stated[target.index()].as_ref().unwrap_or(held)
-        }
-        .clone();
+            layout.holdings.stated[target.index()].as_ref().unwrap_or(held).clone()
+        };
         let kept: Pools = held.iter().copied().filter(|pool| wanted.contains(pool)).collect();
         let (from, to) = (layout.graph.graph[source].name, layout.graph.graph[target].name);
         if let Some(drawn) = layout.graph.graph[edge] {
@@ -176,11 +182,16 @@ impl<'s> Builder<'s, '_> {
     fn join_to_join(&mut self, layout: &mut Layout<'s, '_>, edge: EdgeIndex) -> DraftId {
         if !layout.join_inputs.contains_key(&edge) {
             let index = layout.graph.ends(edge).1;
-            let edges = layout.graph.edges(index, Incoming);
-            let inputs: Vec<DraftId> = edges.iter().map(|edge| self.edge_glue(layout, *edge)).collect();
+            let groups = layout.graph.join_inputs(index);
+            let inputs: Vec<DraftId> = groups.iter().map(|edges| self.edge_glue(layout, edges[0])).collect();
             let join = self.head(layout, index, layout.holdings.may[index.index()].clone(), Kind::Join(inputs.clone()));
             inputs.iter().for_each(|input| self.drafts.link(*input, join));
-            layout.join_inputs.extend(edges.into_iter().zip(inputs));
+            layout.join_inputs.extend(
+                groups
+                    .into_iter()
+                    .zip(inputs)
+                    .flat_map(|(edges, input)| edges.into_iter().map(move |edge| (edge, input))),
+            );
         }
         layout.join_inputs[&edge]
     }
@@ -188,8 +199,8 @@ impl<'s> Builder<'s, '_> {
     /// Of the jobs that came into a join inside a pool, one goes on.
     fn drop_joined_holders(&mut self, layout: &Layout<'s, '_>, join: NodeIndex, tail: &mut DraftId) {
         let mut holders: IndexMap<&Name, usize> = IndexMap::new();
-        for edge in layout.graph.edges(join, Incoming) {
-            layout.held_at_join(edge).iter().for_each(|pool| *holders.entry(pool).or_default() += 1);
+        for edges in layout.graph.join_inputs(join) {
+            layout.held_at_join(edges[0]).into_iter().for_each(|pool| *holders.entry(pool).or_default() += 1);
         }
         for (pool, jobs) in holders.into_iter().filter(|(_, jobs)| *jobs > 1) {
             let kind = Kind::Branches { enters: false, pool, jobs: jobs - 1 };

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use indexmap::IndexMap;
 use perfcast_metamodels::marte::Tag;
 use perfcast_metamodels::uml::{Edge, Flow, Node, NodeKind};
 use perfcast_metamodels::{Diagnostics, Name};
@@ -150,6 +151,22 @@ impl<'s> Graph<'s> {
         let mut edges: Vec<EdgeIndex> = self.graph.edges_directed(index, direction).map(|edge| edge.id()).collect();
         edges.sort();
         edges
+    }
+
+    /// The edges of each input of a join. At an action, edges that are alternatives within one branch are one input.
+    pub fn join_inputs(&self, join: NodeIndex) -> Vec<Vec<EdgeIndex>> {
+        let mut inputs: IndexMap<Result<NodeIndex, EdgeIndex>, Vec<EdgeIndex>> = IndexMap::new();
+        for edge in self.edges(join, Incoming) {
+            let back = std::iter::successors(Some(self.ends(edge).0), |index| self.graph[*index].dominator);
+            let in_branch =
+                back.take_while(|index| Some(*index) != self.graph[join].dominator && !self.graph[*index].forks);
+            let choice = in_branch
+                .filter(|index| self.chooses(*index))
+                .last()
+                .filter(|_| self.kind(join) != Some(&NodeKind::Join));
+            inputs.entry(choice.ok_or(edge)).or_default().push(edge);
+        }
+        inputs.into_values().collect()
     }
 
     pub fn ends(&self, edge: EdgeIndex) -> (NodeIndex, NodeIndex) {

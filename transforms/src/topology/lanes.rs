@@ -1,6 +1,6 @@
 //! Which lanes' tokens a job holds at each node of a flow, and how parallel branches share them.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexSet;
 use perfcast_metamodels::Name;
@@ -45,6 +45,22 @@ impl<'s> Holdings<'s> {
         };
         let stated: Vec<Option<Pools>> = graph.graph.node_weights().map(|vertex| of(vertex.node)).collect();
         let all: IndexSet<&Name> = stated.iter().flatten().flatten().copied().collect();
+        // A branch that waits at a join outside all lanes keeps only the tokens that the request goes on with.
+        let floats = |index: &NodeIndex| stated[index.index()].is_none();
+        let needed_after = |join: NodeIndex| {
+            let (mut ahead, mut next) = (IndexSet::from([join]), 0);
+            while let Some(&index) = ahead.get_index(next) {
+                ahead.extend(graph.graph.neighbors(index).filter(|_| floats(&index)));
+                next += 1;
+            }
+            (join, ahead.iter().flat_map(|index| stated[index.index()].iter().flatten().copied()).collect::<Pools>())
+        };
+        let kept: HashMap<NodeIndex, Pools> = graph
+            .graph
+            .node_indices()
+            .filter(|index| graph.graph[*index].joins && floats(index))
+            .map(needed_after)
+            .collect();
         let spread = |on_every_way: bool| {
             let unknown: Pools = all.iter().copied().filter(|_| on_every_way).collect();
             let mut held: Vec<Pools> =
@@ -62,7 +78,12 @@ impl<'s> Holdings<'s> {
                         ways.any(|holds| holds)
                     }
                 };
-                let pools: Pools = all.iter().copied().filter(brought).collect();
+                let pools: Pools = all
+                    .iter()
+                    .copied()
+                    .filter(brought)
+                    .filter(|pool| kept.get(&index).is_none_or(|kept| kept.contains(pool)))
+                    .collect();
                 if stated[index.index()].is_none() && pools != held[index.index()] {
                     held[index.index()] = pools;
                     pending.extend(graph.graph.neighbors(index));

@@ -9,13 +9,15 @@ use perfcast_metamodels::uml::{Node, NodeKind};
 use perfcast_metamodels::{Name, enumerate};
 use petgraph::Direction::{self, Incoming, Outgoing};
 use petgraph::graph::{EdgeIndex, NodeIndex};
+use petgraph::visit::{Bfs, Walker};
 
 use super::draft::{DraftId, Kind};
 use super::flows::Layout;
-use super::routes::Hop;
+use super::graph::Graph;
 use super::signals::Receiver;
 use super::{Builder, number, value, values};
 use crate::assumptions::Assumption;
+use crate::routes::Hop;
 
 impl<'s> Builder<'s, '_> {
     pub(super) fn accept_to_allocate(&mut self, name: &Name, node: &Node, tail: &mut DraftId) {
@@ -44,6 +46,30 @@ impl<'s> Builder<'s, '_> {
     fn signal_tokens(&mut self, signal: &Name, receiver: &Receiver, action: TokenAction) -> Kind<'s> {
         self.add_pool(signal, Rule::SignalToPool, &receiver.pool, number(signal, 0.0));
         Kind::Plain(Action::Tokens { action, pool: receiver.pool.clone(), count: None })
+    }
+
+    /// The message of a call goes to where its activity starts, if that is another host. Returns whether it does.
+    pub(super) fn call_message(
+        &mut self,
+        name: &Name,
+        node: &Node,
+        from: Option<&'s Name>,
+        tail: &mut DraftId,
+    ) -> bool {
+        let NodeKind::Call { activity, .. } = &node.kind else { return false };
+        if !node.annotation().is_message() {
+            return false;
+        }
+        let callee = self.instance(activity, None, Vec::new());
+        let graph = Graph::drawn(callee.name, callee.flow, &callee.starts);
+        let mut nodes =
+            Bfs::new(&graph.graph, graph.root).iter(&graph.graph).filter_map(|index| graph.graph[index].node);
+        let to = nodes.find_map(|inner| self.stated_host(callee.activity, inner)).or(callee.host);
+        let crosses = from.zip(to).is_some_and(|(from, to)| from != to);
+        if crosses {
+            self.message(name, node.annotation(), (from, to), tail);
+        }
+        crosses
     }
 
     /// A send action's signal, or the message that any other action is marked as.
@@ -141,13 +167,10 @@ impl<'s> Builder<'s, '_> {
     }
 
     fn route(&mut self, name: &Name, from: Option<&'s Name>, to: Option<&'s Name>) -> Vec<Hop<'s>> {
-        let mut networks = self.schema.networks.keys();
-        let hops = match (from, to, networks.next().filter(|_| networks.next().is_none())) {
+        let hops = match (from, to) {
             _ if from == to => return Vec::new(),
-            (Some(from), Some(to), only) => self.routes.between(from, to).or_else(|| {
-                let network = only?;
-                self.assumptions.note(Assumption::OnlyNetwork, name);
-                Some(vec![Hop { network, from, to }])
+            (Some(from), Some(to)) => self.routes.between(from, to).or_else(|| {
+                self.routes.by_only_network(from, to).inspect(|_| self.assumptions.note(Assumption::OnlyNetwork, name))
             }),
             _ => None,
         };
@@ -202,7 +225,14 @@ impl<'s> Builder<'s, '_> {
         direction: Direction,
     ) -> Option<&'s Name> {
         let floats = layout.graph.graph[index].node.is_some_and(|node| node.kind.is_control() && node.lanes.is_empty());
-        floats.then(|| self.host_beyond(layout, index, direction)).flatten().or_else(|| self.host_at(layout, index))
+        let found = floats
+            .then(|| self.host_beyond(layout, index, direction))
+            .flatten()
+            .or_else(|| self.host_at(layout, index));
+        // With nothing after it, a join is where its branches set out from.
+        let split =
+            layout.graph.graph[index].dominator.filter(|_| layout.graph.graph[index].joins && direction == Outgoing);
+        found.or_else(|| self.host_around(layout, split?, Incoming))
     }
 
     /// The host of the nearest action in one direction that has one.

@@ -3,12 +3,13 @@
 //! Each activity is laid out once for every context (host, tokens held) that it is started in. The rules add draft
 //! nodes freely, and `draft` then removes those that do nothing and names the rest.
 
+mod classes;
 mod draft;
 mod flows;
 mod graph;
 mod lanes;
 mod messages;
-mod routes;
+
 mod signals;
 mod steps;
 mod workloads;
@@ -18,6 +19,7 @@ use std::collections::{HashMap, HashSet, VecDeque};
 use indexmap::IndexMap;
 use perfcast_metamodels::eqn::{Pool, Station};
 use perfcast_metamodels::expr::Expr;
+use perfcast_metamodels::federation::SEQUENTIAL_TIME;
 use perfcast_metamodels::marte::{Nfp, Tag};
 use perfcast_metamodels::platform::Schema;
 use perfcast_metamodels::topology::{Topology, Unbound};
@@ -25,10 +27,13 @@ use perfcast_metamodels::trace::Rule;
 use perfcast_metamodels::uml::{Activity, Flow, Node};
 use perfcast_metamodels::{Diagnostics, Failed, Located, Name, enumerate};
 
+pub use self::steps::step_components;
+
 use self::draft::{DraftId, Drafts};
 use self::lanes::Pools;
-use self::routes::Routes;
+
 use self::signals::Signals;
+use crate::Routes;
 use crate::assumptions::{Assumption, Assumptions};
 
 pub fn topology(schema: &Schema, diagnostics: &mut Diagnostics) -> Result<Topology, Failed> {
@@ -55,6 +60,12 @@ pub fn topology(schema: &Schema, diagnostics: &mut Diagnostics) -> Result<Topolo
     let Builder { mut network, drafts, shared_pools, assumptions, .. } = builder;
     assumptions.report(diagnostics);
     drafts.finish(workloads, &shared_pools, &mut network);
+    if schema.federation {
+        classes::assign(&mut network);
+    }
+    if let Some((name, _)) = network.parameters.0.get_key_value(SEQUENTIAL_TIME) {
+        network.sequential_time = Some(name.at.of(Unbound::Value(Expr::variable(name).into())));
+    }
     if !network
         .values()
         .iter()

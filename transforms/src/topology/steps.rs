@@ -84,9 +84,13 @@ impl<'s> Builder<'s, '_> {
             triggered: false,
             ..layout.instance.clone()
         };
+        let is_sent = self.call_message(&name, node, host, &mut work.tail);
+        work.timed.extend(is_sent.then_some(work.tail));
         self.contents(&mut work, node, inner);
         let before = work.tail;
-        self.node_message(layout, index, &name, &mut work.tail);
+        if !is_sent {
+            self.node_message(layout, index, &name, &mut work.tail);
+        }
         if work.tail != before && !matches!(node.kind, NodeKind::Send { .. }) {
             work.timed.extend([before, work.tail]);
         }
@@ -298,10 +302,31 @@ impl<'s> Builder<'s, '_> {
             }
             _ => pass.head,
         };
-        let times = work.marte.rep.as_ref().map(value).unwrap_or_else(|| {
-            self.assumptions.note(Assumption::LoopRunsOnce, work.name);
-            number(work.name, 1.0)
-        });
+        let times =
+            work.marte.rep.as_ref().map(|rep| rep.at.of(Unbound::Iterations(rep.value.clone()))).unwrap_or_else(|| {
+                self.assumptions.note(Assumption::LoopRunsOnce, work.name);
+                number(work.name, 1.0)
+            });
         self.add_timed(work, Rule::RepetitionToRepeat, work.name, Kind::Repeat(body, times));
     }
+}
+
+/// The component that each step belongs to, by the step's name: what its lane represents, or else its activity.
+pub fn step_components(schema: &Schema) -> HashMap<String, &Name> {
+    let names = names(schema);
+    let mut components = HashMap::new();
+    for (name, activity) in &schema.behavior.activities {
+        let outermost = activity.context.as_ref().unwrap_or(name);
+        let mut pending = vec![(&activity.flow, outermost)];
+        while let Some((flow, outer)) = pending.pop() {
+            for node in flow.nodes.values() {
+                let component = activity.represented(node).next().unwrap_or(outer);
+                components.insert(names[&std::ptr::from_ref(node)].to_string(), component);
+                pending.extend(node.kind.flows().into_iter().map(|inner| (inner, component)));
+            }
+            let of_source = |edge: &'_ Edge| activity.represented(&flow.nodes[&edge.from]).next().unwrap_or(outer);
+            components.extend(flow.edges.iter().map(|edge| (edge.label().value, of_source(edge))));
+        }
+    }
+    components
 }

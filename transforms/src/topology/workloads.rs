@@ -209,7 +209,10 @@ impl<'s> Builder<'s, '_> {
 
     fn undriven_activity_to_workload(&mut self, instance: Instance<'s>) -> DraftWorkload {
         let name = instance.name;
-        self.assumptions.note(Assumption::RunsOnce, name);
+        // Running once is what a federate is meant to do.
+        if !self.schema.federation {
+            self.assumptions.note(Assumption::RunsOnce, name);
+        }
         let mut accepts = instance.flow.all_nodes().filter(|(_, node)| matches!(node.kind, NodeKind::Accept { .. }));
         if accepts.any(|(_, node)| !pools_of(self.schema, instance.activity, node).is_empty()) {
             self.assumptions.note(Assumption::OneJobInPool, name);
