@@ -2,10 +2,11 @@
 
 use std::fmt;
 
+use perfcast_metamodels::sysml::System;
 use perfcast_metamodels::{Diagnostics, Failed, Kind, Model, Name, suggest};
 use serde::Serialize;
 
-use crate::{Source, xmi, yaml};
+use crate::{Source, sysml, xmi, yaml};
 
 const HEADER: &str = "perfcast";
 const VERSION: u32 = 1;
@@ -21,7 +22,7 @@ pub enum DocumentKind {
 pub struct Document {
     pub kind: DocumentKind,
     pub source: Source,
-    /// What follows the header. None for XMI.
+    /// What follows the header. None for the files of modelling tools.
     pub body: Option<yaml::Node>,
 }
 
@@ -36,8 +37,9 @@ impl fmt::Display for DocumentKind {
 
 impl Document {
     pub fn open(source: Source, diagnostics: &mut Diagnostics) -> Result<Document, Failed> {
-        if source.text.trim_start().starts_with('<') {
-            return Ok(Document { kind: DocumentKind::Model(Kind::Uml), source, body: None });
+        if is_xml(&source) || sysml::is_text(&source.text) {
+            let kind = if is_xml(&source) && !xmi::has_blocks(&source.text) { Kind::Uml } else { Kind::Sysml };
+            return Ok(Document { kind: DocumentKind::Model(kind), source, body: None });
         }
         if source.text.trim().is_empty() {
             return Err(diagnostics.error(
@@ -55,10 +57,25 @@ impl Document {
         Ok(Document { kind, source, body: Some(body) })
     }
 
-    /// Reads and validates the model.
-    pub fn model(&self, diagnostics: &mut Diagnostics) -> Result<Model, Failed> {
+    /// XMI can be read as UML or as SysML, whichever it looks like. Returns whether this can be read as that kind.
+    pub fn read_as(&mut self, kind: Kind) -> bool {
+        if is_xml(&self.source) && matches!(kind, Kind::Uml | Kind::Sysml) {
+            self.kind = DocumentKind::Model(kind);
+        }
+        self.kind == DocumentKind::Model(kind)
+    }
+
+    /// Reads and validates the model. `system` names the block of a SysML model that is the system.
+    pub fn model(&self, system: Option<&Name>, diagnostics: &mut Diagnostics) -> Result<Model, Failed> {
         let (model, damage) = match (&self.body, self.kind) {
-            (None, _) => (Model::Uml(xmi::read(&self.source, diagnostics)?), yaml::Damage::default()),
+            (None, DocumentKind::Model(Kind::Sysml)) => {
+                (Model::Sysml(self.system(system, diagnostics)?), yaml::Damage::default())
+            }
+            (None, _) => (Model::Uml(xmi::read_uml(&self.source, diagnostics)?), yaml::Damage::default()),
+            (Some(body), DocumentKind::Model(Kind::Sysml)) => body.salvage(Model::Sysml, diagnostics)?,
+            (Some(body), DocumentKind::Model(Kind::Partition)) => body.salvage(Model::Partition, diagnostics)?,
+            (Some(body), DocumentKind::Model(Kind::Profile)) => body.salvage(Model::Profile, diagnostics)?,
+            (Some(body), DocumentKind::Model(Kind::Federation)) => body.salvage(Model::Federation, diagnostics)?,
             (Some(body), DocumentKind::Model(Kind::Uml)) => body.salvage(Model::Uml, diagnostics)?,
             (Some(body), DocumentKind::Model(Kind::Platform)) => body.salvage(Model::Platform, diagnostics)?,
             (Some(body), DocumentKind::Model(Kind::Topology)) => body.salvage(Model::Topology, diagnostics)?,
@@ -74,6 +91,18 @@ impl Document {
         diagnostics.extend(found.iter().filter(|diagnostic| !damage.explains(diagnostic)).cloned());
         diagnostics.unless_failed(model)
     }
+
+    fn system(&self, chosen: Option<&Name>, diagnostics: &mut Diagnostics) -> Result<System, Failed> {
+        let (library, parameters) = match is_xml(&self.source) {
+            true => xmi::read_blocks(&self.source, diagnostics)?,
+            false => (sysml::read_text(&self.source, diagnostics)?, Default::default()),
+        };
+        Ok(System { parameters, ..library.system(chosen, diagnostics)? })
+    }
+}
+
+fn is_xml(source: &Source) -> bool {
+    source.text.trim_start().starts_with('<')
 }
 
 fn kind_of(header: &Name, diagnostics: &mut Diagnostics) -> Result<DocumentKind, Failed> {

@@ -8,6 +8,8 @@ use std::sync::Arc;
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use perfcast_metamodels::{Diagnostics, Failed, Location};
 
+use crate::archive;
+
 const LARGEST_FILE: u64 = 512 << 20;
 
 /// A file's text, decoded once, so that positions in it match what messages show.
@@ -46,6 +48,7 @@ impl Sources {
             let hint = match error.kind() {
                 io::ErrorKind::IsADirectory => "name a model or pipeline file in it",
                 io::ErrorKind::FileTooLarge => "split the model, or leave out what has no bearing on performance",
+                io::ErrorKind::InvalidData => "of archives, perfcast reads `.mdzip`; unpack any other",
                 _ if named_at.is_known() => "a path in a pipeline is relative to the pipeline's file",
                 _ => "check the path and its permissions",
             };
@@ -61,7 +64,7 @@ impl Sources {
                 diagnostics.warn(&source.at(line, 1, 0), message, "if names look wrong, save it as UTF-8");
             }
             Some(Problem::Binary) => {
-                let hint = "perfcast reads YAML, JSON and XMI text; unpack an archive first";
+                let hint = "perfcast reads YAML, JSON, XMI, `.mdzip` and SysML v2 text";
                 return Err(diagnostics.error(named_at, format!("`{}` is not a text file", path.display()), hint));
             }
             Some(Problem::Malformed(line, encoding)) => {
@@ -93,6 +96,9 @@ fn read(path: &Path) -> io::Result<Vec<u8>> {
     // A pipe has no length to ask for.
     let mut bytes = Vec::new();
     file.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
+    if archive::is_archive(&bytes) && bytes.len() as u64 <= LARGEST_FILE {
+        bytes = archive::unpack(&bytes, LARGEST_FILE)?;
+    }
     if bytes.len() as u64 > LARGEST_FILE { Err(too_large()) } else { Ok(bytes) }
 }
 

@@ -1,10 +1,12 @@
-//! Reads and writes files: perfcast's own YAML and JSON, the XMI of modelling tools, and CSV.
+//! Reads and writes files: perfcast's own YAML and JSON, the XMI of modelling tools, SysML v2 text, and CSV.
 //!
 //! This crate is internal to perfcast: only the `perfcast` crate has a stable API.
 
+mod archive;
 mod csv;
 mod document;
 mod files;
+mod sysml;
 mod xmi;
 mod xml;
 pub mod yaml;
@@ -12,3 +14,4 @@ pub mod yaml;
 pub use csv::results_csv;
 pub use document::{Document, DocumentKind, to_json, to_yaml};
 pub use files::{Source, Sources, write_whole};
+pub use xmi::to_xmi;

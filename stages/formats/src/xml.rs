@@ -201,7 +201,7 @@ impl<'d> Element<'d> {
         std::iter::successors(Some(self), |element| element.parent())
     }
 
-    pub fn children(self) -> impl DoubleEndedIterator<Item = Element<'d>> {
+    pub fn children(self) -> impl DoubleEndedIterator<Item = Element<'d>> + Clone {
         self.data().children.iter().map(move |&index| Element { index, ..self })
     }
 

@@ -297,7 +297,7 @@ impl<'d> Reader<'d> {
 }
 
 /// The text of a value specification.
-fn specification(value: Element<'_>) -> Option<&str> {
+pub fn specification(value: Element<'_>) -> Option<&str> {
     let text = value.attribute("value").or(value.attribute("body")).map(|attribute| attribute.value.trim());
     text.or_else(|| value.children_named("body").next().map(Element::text)).filter(|text| !text.is_empty())
 }

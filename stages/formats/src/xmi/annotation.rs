@@ -189,7 +189,7 @@ impl<'d> Reader<'d> {
     }
 
     /// Names the annotations that bear on performance and are on nothing that perfcast reads.
-    pub(super) fn report_unread_annotations(&mut self) {
+    pub(super) fn report_unread_annotations(&mut self, hint: &str) {
         let mut unread: IndexMap<Option<Element>, Vec<Element>> = IndexMap::new();
         for &application in &self.index.applications {
             if !tags(application).any(|tag| TELLING.contains(&tag.name)) {
@@ -218,11 +218,7 @@ impl<'d> Reader<'d> {
                     format!("the annotations on {} are left out", enumerate(elements.iter().copied().map(label))),
                 ),
             };
-            self.diagnostics.warn(
-                &at,
-                message,
-                "perfcast takes behavior from activities, and from the operations that they call",
-            );
+            self.diagnostics.warn(&at, message, hint);
         }
     }
 }

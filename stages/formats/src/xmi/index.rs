@@ -33,11 +33,14 @@ metaclasses! {
     Node = "Node" | "Device" | "ExecutionEnvironment" | "nestedNode",
     Artifact = "Artifact" | "nestedArtifact",
     Component = "Component",
-    Class = "Class",
+    Class = "Class" | "AssociationClass",
     Actor = "Actor",
     UseCase = "UseCase" | "ownedUseCase",
     Path = "CommunicationPath",
     Association = "Association",
+    Port = "Port" | "ownedPort",
+    InformationFlow = "InformationFlow",
+    Usage = "Usage",
     Deployment = "Deployment" | "deployment",
     Manifestation = "Manifestation" | "manifestation",
     Dependency = "Dependency" | "Abstraction",
@@ -105,10 +108,12 @@ pub struct Reference<'d> {
 impl<'d> Index<'d> {
     pub fn new(root: Element<'d>, diagnostics: &mut Diagnostics) -> Index<'d> {
         let is_extension = |element: &Element| matches!(element.name(), "Extension" | "eAnnotations" | "Documentation");
-        let top: Vec<Element> =
-            if root.name() == "XMI" { root.children().filter(|top| !is_extension(top)).collect() } else { vec![root] };
+        // An archive's entries are documents within one.
+        let inside =
+            |element: Element<'d>| if element.name() == "XMI" { element.children().collect() } else { vec![element] };
+        let top = inside(root).into_iter().flat_map(inside).filter(|top| !is_extension(top));
         let (mut pending, applications): (Vec<Element>, _) =
-            top.into_iter().partition(|top| base_features(*top).is_empty() && metaclass(*top) != Metaclass::Other);
+            top.partition(|top| base_features(*top).is_empty() && metaclass(*top) != Metaclass::Other);
         let mut index = Index { elements: Vec::new(), by_id: HashMap::new(), applications, applied: HashMap::new() };
         pending.reverse();
         while let Some(element) = pending.pop() {

@@ -1,22 +1,28 @@
-//! Reads the XMI that Eclipse UML2 and Papyrus save, with MARTE annotations, into the UML metamodel.
+//! Reads the XMI that Eclipse UML2 and Papyrus save, with MARTE annotations, as UML or as SysML, and writes it.
 //!
 //! Only local names are matched, because tools disagree on namespaces and their prefixes.
 
 mod activity;
 mod annotation;
+mod blocks;
 mod index;
 mod lanes;
 mod naming;
 mod structure;
 mod workload;
+mod write;
 
 use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexMap;
+use perfcast_metamodels::parameters::Parameters;
 use perfcast_metamodels::{Diagnostics, Failed, Name, uml};
+
+pub use self::write::to_xmi;
 
 use self::index::{Index, Metaclass};
 use crate::Source;
+use crate::sysml::Library;
 use crate::xml::{Document, Element};
 
 struct Reader<'d> {
@@ -33,7 +39,40 @@ struct Reader<'d> {
     annotated: HashSet<Element<'d>>,
 }
 
-pub fn read(source: &Source, diagnostics: &mut Diagnostics) -> Result<uml::Model, Failed> {
+/// Whether a model has SysML's blocks, as far as a look at its text can tell.
+pub fn has_blocks(text: &str) -> bool {
+    let is_applied =
+        |(start, _): (usize, &str)| text[start..].split('>').next().is_some_and(|tag| tag.contains("base_Class"));
+    text.match_indices(":Block ").any(is_applied)
+}
+
+pub fn read_uml(source: &Source, diagnostics: &mut Diagnostics) -> Result<uml::Model, Failed> {
+    read(source, diagnostics, |reader, root| {
+        let classifiers = reader.classifiers();
+        let (parameters, activities) = (reader.parameters(), reader.activities());
+        let behavior = uml::Behavior { parameters, activities, workloads: reader.workloads() };
+        reader.report_unread_annotations(
+            "perfcast takes behavior from activities, and from the operations that they call",
+        );
+        uml::Model { name: root.at().of(naming::label(root)), classifiers, behavior }
+    })
+}
+
+pub fn read_blocks(source: &Source, diagnostics: &mut Diagnostics) -> Result<(Library, Parameters), Failed> {
+    read(source, diagnostics, |reader, root| {
+        let library = reader.library(root);
+        reader.report_unread_annotations(
+            "a model with blocks is read for its parts and flows; for its activities, write `read: { as: uml }`",
+        );
+        (library, reader.parameters())
+    })
+}
+
+fn read<T>(
+    source: &Source,
+    diagnostics: &mut Diagnostics,
+    take: impl for<'d> FnOnce(&mut Reader<'d>, Element<'d>) -> T,
+) -> Result<T, Failed> {
     let document = Document::parse(source, diagnostics)?;
     let index = Index::new(document.root(), diagnostics);
     let Some(root) = index.of(Metaclass::Model).next() else {
@@ -51,9 +90,5 @@ pub fn read(source: &Source, diagnostics: &mut Diagnostics) -> Result<uml::Model
         actors: HashMap::new(),
         annotated: HashSet::new(),
     };
-    let classifiers = reader.classifiers();
-    let (parameters, activities) = (reader.parameters(), reader.activities());
-    let behavior = uml::Behavior { parameters, activities, workloads: reader.workloads() };
-    reader.report_unread_annotations();
-    Ok(uml::Model { name: root.at().of(naming::label(root)), classifiers, behavior })
+    Ok(take(&mut reader, root))
 }

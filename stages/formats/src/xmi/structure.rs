@@ -99,6 +99,10 @@ impl<'d> Reader<'d> {
             if metaclass(relation) == Metaclass::Manifestation {
                 let (artifacts, components) = self.related(relation, "utilizedElement");
                 components.iter().for_each(|component| classifiers[component].artifacts.extend(artifacts.clone()));
+            } else if metaclass(relation) == Metaclass::Usage {
+                let [users, used] =
+                    ["client", "supplier"].map(|side| self.names(self.index.follow(relation, side), relation));
+                users.iter().for_each(|user| classifiers[user].uses.extend(used.clone()));
             } else if self.is_deployment(relation) {
                 let (mut nodes, mut deployed) = self.related(relation, "deployedArtifact");
                 // An allocation, and a deployment as many people draw it, points from the software to the node.
@@ -127,13 +131,12 @@ impl<'d> Reader<'d> {
         }
         let owner = class.or_else(|| element.ancestry().skip(1).find(|owner| self.classifiers.contains_key(owner)));
         Classifier {
-            kind,
             id: element.prefixed("id").map(str::to_owned),
             owner: self.names(owner, element).pop(),
-            deployed_on: Vec::new(),
-            artifacts: Vec::new(),
+
             ends: self.names(ends(self.index, element), element),
             marte: marte.unwrap_or_default(),
+            ..Classifier::new(kind)
         }
     }
 

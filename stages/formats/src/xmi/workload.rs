@@ -108,7 +108,7 @@ impl<'d> Reader<'d> {
         Scenario { activity: self.activities[&activity].clone(), start, prob }
     }
 
-    fn pattern(&mut self, event: Element<'d>, base: Element<'d>) -> Option<Located<Pattern>> {
+    pub(super) fn pattern(&mut self, event: Element<'d>, base: Element<'d>) -> Option<Located<Pattern>> {
         if let Some(tag) = tags(event).find(|tag| tag.name == "pattern") {
             let Located { value: (pattern, choice), at } = self.parse(base, &tag, Pattern::read)?;
             if let Some(choice) = choice {
