@@ -102,7 +102,7 @@ fn inspect(file: &Path, format: Format, workspace: &mut Workspace) -> Result<Str
             Format::Json => to_json(document.kind, &document.body),
         });
     }
-    let mut model = document.model(&mut workspace.diagnostics)?;
+    let mut model = document.model(None, &mut workspace.diagnostics)?;
     model.declare_parameters();
     Ok(match format {
         Format::Summary => summary(&model),

@@ -23,12 +23,21 @@ pub fn build(
     request: &Request,
     workspace: &mut Workspace,
 ) -> Result<Vec<Link>, Failed> {
-    let stages: Vec<Result<Box<dyn Stage>, Failed>> =
-        entries.iter().map(|entry| stage(entry, folder, request, workspace)).collect();
-    let diagnostics = &mut workspace.diagnostics;
     let mut links: Vec<Link> = Vec::new();
-    // What a stage that could not be built would give is unknown, so the check ends there.
-    for (entry, stage) in entries.iter().zip(stages.into_iter().map_while(Result::ok)) {
+    for (position, entry) in entries.iter().enumerate() {
+        let named = links.iter().filter(|link| entry.from.contains(&link.label));
+        let earlier: Vec<Kind> = named.chain(links.iter().rev()).map(|link| link.stage.gives()).collect();
+        let setup = Setup {
+            options: &entry.options,
+            folder,
+            earlier: &earlier,
+            later: &entries[position + 1..],
+            request,
+            workspace,
+        };
+        // What a stage that could not be built would give is unknown, so from there on only options are checked.
+        let Some(stage) = stage(&entry.name, setup).ok().filter(|_| links.len() == position) else { continue };
+        let diagnostics = &mut workspace.diagnostics;
         if let Some(id) = entry.id.as_ref().filter(|id| links.iter().any(|link| link.label == **id)) {
             diagnostics.error(
                 &id.at,
@@ -39,6 +48,7 @@ pub fn build(
         let inputs = connect(entry, stage.needs(), &links, diagnostics);
         links.push(Link { label: entry.label().clone(), stage, inputs });
     }
+    let diagnostics = &mut workspace.diagnostics;
     diagnostics.unless_failed(())?;
     for (position, link) in links.iter().enumerate().filter(|(_, link)| link.stage.needs().is_empty()) {
         if links.iter().any(|link| !link.inputs.is_empty()) && !links.iter().any(|link| link.inputs.contains(&position))
@@ -61,20 +71,21 @@ pub fn build(
     Ok(links)
 }
 
-fn stage(entry: &Entry, folder: &Path, request: &Request, workspace: &mut Workspace) -> Result<Box<dyn Stage>, Failed> {
-    let name = &entry.name;
+fn stage(name: &Name, setup: Setup) -> Result<Box<dyn Stage>, Failed> {
     let Some(registration) = REGISTRY.iter().find(|stage| stage.name.eq_ignore_ascii_case(name)) else {
         let hint = suggest(name, REGISTRY.iter().map(|stage| stage.name));
-        return Err(workspace.diagnostics.error(&name.at, format!("there is no stage `{name}`"), hint));
+        return Err(setup.workspace.diagnostics.error(&name.at, format!("there is no stage `{name}`"), hint));
     };
-    (registration.build)(Setup { options: &entry.options, folder, request, workspace })
+    (registration.build)(setup)
 }
 
 fn connect(entry: &Entry, needs: &[Kind], earlier: &[Link], diagnostics: &mut Diagnostics) -> Vec<usize> {
     let mut named = Vec::new();
     for id in &entry.from {
         match earlier.iter().rposition(|link| link.label == *id) {
-            Some(position) if needs.contains(&earlier[position].stage.gives()) => named.push(position),
+            Some(position) if needs.iter().any(|kind| earlier[position].stage.gives().serves_as(*kind)) => {
+                named.push(position)
+            }
             Some(position) => {
                 let message = format!(
                     "`{id}` gives a {} model, which `{}` does not take",
@@ -95,7 +106,7 @@ fn connect(entry: &Entry, needs: &[Kind], earlier: &[Link], diagnostics: &mut Di
         }
     }
     let mut find = |kind: Kind| {
-        let gives = |position: &usize| earlier[*position].stage.gives() == kind;
+        let gives = |position: &usize| earlier[*position].stage.gives().serves_as(kind);
         let found = named.iter().copied().find(gives).or_else(|| (0..earlier.len()).rfind(gives));
         if found.is_none() {
             let message =
@@ -108,11 +119,13 @@ fn connect(entry: &Entry, needs: &[Kind], earlier: &[Link], diagnostics: &mut Di
 }
 
 fn missing_stages(kind: Kind, earlier: &[Link]) -> String {
-    let between = earlier.last().and_then(|last| {
-        let onward: Vec<_> = stages::onward_from(last.stage.gives()).collect();
-        Some(enumerate(
-            onward[..onward.iter().position(|stage| stage.advances == Some(kind))?].iter().map(|stage| stage.name),
-        ))
-    });
+    let last = earlier.last().map(|last| last.stage.gives());
+    let between =
+        Kind::ALL.into_iter().filter(|start| last.is_some_and(|last| last.serves_as(*start))).find_map(|start| {
+            let onward: Vec<_> = stages::onward_from(start).collect();
+            let giver =
+                onward.iter().position(|stage| stage.advances.is_some_and(|(_, gives)| gives.serves_as(kind)))?;
+            Some(enumerate(onward[..=giver].iter().map(|stage| stage.name)))
+        });
     between.map_or(format!("`read` a {kind} model before it"), |names| format!("put {names} before it"))
 }

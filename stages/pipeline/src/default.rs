@@ -9,7 +9,7 @@ use serde_json::json;
 
 use crate::file::{Declaration, Entry};
 use crate::runner::Request;
-use crate::stages::{READ, SIMULATE, onward_from};
+use crate::stages::{PROFILE, READ, REPLAY, SIMULATE, SimulateOptions, onward_from};
 
 pub fn declaration(model: &Path, kind: Kind) -> Declaration {
     let name = |text: &str| Name::from(text.to_owned());
@@ -24,9 +24,15 @@ pub fn text(model: &Path, kind: Kind, request: &Request, folder: &Path) -> Strin
     let real = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.to_owned());
     let file = pathdiff::diff_paths(real(model), real(folder)).unwrap_or_else(|| real(model));
     let mut stages = vec![json!({ READ: { "file": file.to_string_lossy() } })];
-    stages.extend(onward_from(kind).map(|stage| match json!(request.simulate) {
-        options if stage.name == SIMULATE && options != json!({}) => json!({ SIMULATE: options }),
-        _ => json!(stage.name),
+    let SimulateOptions { horizon, seed, .. } = request.simulate.clone();
+    stages.extend(onward_from(kind).map(|stage| {
+        let options = json!(match stage.name {
+            SIMULATE => request.simulate.clone(),
+            REPLAY => SimulateOptions { horizon: None, warmup: None, ..request.simulate.clone() },
+            PROFILE => SimulateOptions { horizon: horizon.clone(), seed, ..SimulateOptions::default() },
+            _ => SimulateOptions::default(),
+        });
+        if options == json!({}) { json!(stage.name) } else { json!({ stage.name: options }) }
     }));
     let body = match request.settings.is_empty() {
         true => json!({ "stages": stages }),

@@ -20,7 +20,10 @@ pub struct Output<'a> {
 
 impl Output<'_> {
     fn stage_file(&self, position: usize, link: &Link) -> PathBuf {
-        self.folder.join(format!("{:02}-{}.yaml", position + 1, link.label))
+        let export = link.stage.export();
+        let numbered =
+            format!("{:02}-{}.{}", position + 1, link.label, export.map_or("yaml", |export| export.extension));
+        self.folder.join(export.and_then(|export| export.file.clone()).unwrap_or(numbered.into()))
     }
 
     /// Makes the folder, unless the run would write over one of its own inputs.
@@ -48,7 +51,8 @@ impl Output<'_> {
             write(&self.folder.join(RESULTS_JSON), &to_json(kind, model), diagnostics)?;
             write(&self.folder.join(RESULTS_CSV), &results_csv(results), diagnostics)?;
         }
-        write(&self.stage_file(position, link), &to_yaml(kind, model), diagnostics)
+        let text = link.stage.export().map_or_else(|| to_yaml(kind, model), |export| (export.write)(model));
+        write(&self.stage_file(position, link), &text, diagnostics)
     }
 
     /// The saved pipeline is there to be edited, so one that has been is kept.

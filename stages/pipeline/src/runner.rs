@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 use perfcast_engine::Monitor;
 use perfcast_formats::{Document, DocumentKind, Sources};
 use perfcast_metamodels::parameters::Parameters;
-use perfcast_metamodels::{Diagnostics, Failed, Kind, Location, Model, Name, suggest};
+use perfcast_metamodels::{Diagnostics, Failed, Kind, Location, Model, Name, Named, suggest};
 
 use crate::chain::{self, Link};
 use crate::file::Declaration;
@@ -92,6 +92,7 @@ impl<'r> Pipeline<'r> {
         monitor: &dyn Monitor,
         mut before_stage: impl FnMut(&Workspace),
     ) -> Result<Model, Failed> {
+        let used = &mut Named::new();
         let mut models = self.read_all(workspace, monitor)?;
         let output = self.request.out.as_deref().map(|folder| Output { folder });
         if let Some(output) = &output {
@@ -112,26 +113,38 @@ impl<'r> Pipeline<'r> {
             let inputs: Option<Vec<&Model>> = link.inputs.iter().map(|input| models[*input].as_ref()).collect();
             if let Some(inputs) = inputs.filter(|inputs| !inputs.is_empty()) {
                 let context =
-                    &mut Context { settings: &self.settings, monitor, diagnostics: &mut workspace.diagnostics };
-                models[position] = match mode {
-                    Mode::Run => Some(link.stage.run(&inputs, context)?),
-                    Mode::Check => link.stage.check(&inputs, context)?,
+                    &mut Context { settings: &self.settings, used, monitor, diagnostics: &mut workspace.diagnostics };
+                let outcome = match mode {
+                    Mode::Run => link.stage.run(&inputs, context).map(Some),
+                    Mode::Check => link.stage.check(&inputs, context),
                 };
+                // A stage that is cancelled may stop without a model or an error.
+                models[position] = outcome.or_else(|failed| {
+                    workspace.diagnostics.unless_failed(None).ok().filter(|_| monitor.is_cancelled()).ok_or(failed)
+                })?;
             }
             if let (Some(output), Some(model)) = (&output, &models[position]) {
                 output.save(position, link, model, &mut workspace.diagnostics)?;
             }
         }
-        models.into_iter().flatten().next_back().ok_or(Failed)
+        // A check puts stand-ins where counts would be, and what follows from those is not worth showing.
+        let stand_in = self.links.iter().position(|link| mode == Mode::Check && link.stage.checks_with_stand_in());
+        models.into_iter().take(stand_in.unwrap_or(usize::MAX)).flatten().next_back().ok_or(Failed)
     }
 
     /// Runs the stages that need no other first, so that a bad file or setting is refused before anything is written.
     fn read_all(&self, workspace: &mut Workspace, monitor: &dyn Monitor) -> Result<Vec<Option<Model>>, Failed> {
-        let context = &mut Context { settings: &self.settings, monitor, diagnostics: &mut workspace.diagnostics };
+        let context = &mut Context {
+            settings: &self.settings,
+            used: &mut Named::new(),
+            monitor,
+            diagnostics: &mut workspace.diagnostics,
+        };
         let read = |link: &Link| link.inputs.is_empty().then(|| link.stage.run(&[], context)).transpose();
         let mut models = self.links.iter().map(read).collect::<Vec<_>>().into_iter().collect::<Result<Vec<_>, _>>()?;
         let parameters = models.iter_mut().flatten().filter_map(Model::declare_parameters);
-        let known: IndexSet<&Name> = parameters.flat_map(|parameters| parameters.0.keys()).collect();
+        let of_stages: Vec<Name> = self.links.iter().flat_map(|link| link.stage.variables()).collect();
+        let known: IndexSet<&Name> = parameters.flat_map(|parameters| parameters.0.keys()).chain(&of_stages).collect();
         for name in self.settings.0.keys().filter(|name| !known.contains(name)) {
             context.diagnostics.error(&name.at, format!("the model has no variable `{name}`"), suggest(name, &known));
         }

@@ -1,8 +1,10 @@
 //! What a stage is to the runner.
 
+use std::path::PathBuf;
+
 use perfcast_engine::Monitor;
 use perfcast_metamodels::parameters::Parameters;
-use perfcast_metamodels::{Diagnostics, Failed, Kind, Model};
+use perfcast_metamodels::{Diagnostics, Failed, Kind, Model, Name, Named};
 
 pub trait Stage {
     /// The kinds of model that it takes, in the order in which `run` gets them.
@@ -16,13 +18,62 @@ pub trait Stage {
     fn check(&self, inputs: &[&Model], context: &mut Context) -> Result<Option<Model>, Failed> {
         self.run(inputs, context).map(Some)
     }
+
+    /// Whether the model that `check` gives only stands in for what simulating would find.
+    fn checks_with_stand_in(&self) -> bool {
+        false
+    }
+
+    /// The variables that its options have or use, which a setting may name although no model that is read does.
+    fn variables(&self) -> Vec<Name> {
+        Vec::new()
+    }
+
+    /// The file that it is saved as, if that is not the model in YAML.
+    fn export(&self) -> Option<&Export> {
+        None
+    }
+}
+
+pub struct Export {
+    /// Within the output folder. By default the stage's number and name, with the `extension`.
+    pub file: Option<PathBuf>,
+    pub extension: &'static str,
+    pub write: fn(&Model) -> String,
 }
 
 pub struct Context<'a> {
     /// The values that the pipeline and the flags give to variables.
     pub settings: &'a Parameters,
+    /// Those of them that a stage has used up, so that a later one does not take them for idle.
+    pub used: &'a mut Named<()>,
     pub monitor: &'a dyn Monitor,
     pub diagnostics: &'a mut Diagnostics,
+}
+
+impl Context<'_> {
+    /// Gives the settings to those of the model's variables that they name.
+    pub fn apply_settings(&self, model: &mut Model) {
+        if let Some(parameters) = model.declare_parameters() {
+            for (name, values) in &self.settings.0 {
+                if parameters.0.contains_key(name) {
+                    parameters.set(name, values.clone());
+                }
+            }
+        }
+    }
+
+    /// Warns of the settings, and of the sweeps in `own`, that are neither `needed` nor used before.
+    pub fn note_idle_settings(&mut self, own: &Parameters, needed: &Named<()>) {
+        let is_idle = |name: &&Name| !needed.contains_key(*name) && !self.used.contains_key(*name);
+        for name in self.settings.0.keys().chain(own.swept()).filter(is_idle) {
+            self.diagnostics.warn(
+                &name.at,
+                format!("setting the variable `{name}` changes nothing"),
+                "nothing that is simulated uses it",
+            );
+        }
+    }
 }
 
 /// A stage that is a function of one model.

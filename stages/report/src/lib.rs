@@ -3,6 +3,7 @@
 //! This crate is internal to perfcast: only the `perfcast` crate has a stable API.
 
 mod diagnostics;
+mod federation;
 mod numbers;
 mod results;
 mod summary;

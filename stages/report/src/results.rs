@@ -5,6 +5,7 @@ use std::fmt::{self, Write};
 
 use perfcast_metamodels::results::{Assignment, ElementKind, Measure, Metric, MetricUnit, Point, Results, Status};
 
+use crate::federation;
 use crate::numbers::{count, estimate, mean, quantity};
 use crate::table::Align::{Left, Right};
 use crate::table::Table;
@@ -25,6 +26,7 @@ pub fn write(out: &mut String, results: &Results) -> fmt::Result {
         [point] if results.missing.is_empty() => one_point(out, point)?,
         points => sweep(out, points, &swept)?,
     }
+    federation::ranking(out, &results.partitions)?;
     if results.points.iter().flat_map(|point| &point.metrics).any(|row| row.low < row.high) {
         writeln!(out, "Each ± is a {}% confidence interval.", (results.confidence * 1e8).round() / 1e6)?;
     }
@@ -47,18 +49,18 @@ fn label(point: &Assignment, swept: &[&String]) -> String {
 }
 
 /// The metrics of one element.
-struct Row<'p> {
+pub struct Row<'p> {
     kind: ElementKind,
-    name: &'p str,
+    pub name: &'p str,
     metrics: &'p [Metric],
 }
 
 impl Row<'_> {
-    fn get(&self, measure: Measure) -> Option<&Metric> {
+    pub fn get(&self, measure: Measure) -> Option<&Metric> {
         self.metrics.iter().find(|metric| metric.metric == measure)
     }
 
-    fn value(&self, measure: Measure) -> Option<f64> {
+    pub fn value(&self, measure: Measure) -> Option<f64> {
         self.get(measure)?.mean
     }
 
@@ -84,7 +86,7 @@ impl Row<'_> {
 
 const REQUEST_COLUMNS: [&str; 4] = ["Response time", "95% within", "Throughput", "Dropped"];
 
-fn rows<'p>(point: &'p Point, kinds: &[ElementKind]) -> Vec<Row<'p>> {
+pub fn rows<'p>(point: &'p Point, kinds: &[ElementKind]) -> Vec<Row<'p>> {
     let elements = point.metrics.chunk_by(|a, b| a.kind == b.kind && a.element == b.element);
     elements
         .map(|metrics| Row { kind: metrics[0].kind, name: &metrics[0].element, metrics })
@@ -108,8 +110,9 @@ fn requests(point: &Point) -> Vec<Row<'_>> {
     rows
 }
 
-fn execution_time(point: &Point) -> String {
-    estimate(point.metrics.iter().find(|row| row.metric == Measure::ExecutionTime))
+/// A metric of the whole run.
+pub fn of_run(point: &Point, measure: Measure) -> Option<&Metric> {
+    point.metrics.iter().find(|row| row.kind == ElementKind::Run && row.metric == measure)
 }
 
 fn one_point(out: &mut String, point: &Point) -> fmt::Result {
@@ -117,6 +120,7 @@ fn one_point(out: &mut String, point: &Point) -> fmt::Result {
         writeln!(out, "Deadlock:")?;
         return point.waiting.iter().take(MOST_ROWS).try_for_each(|wait| writeln!(out, "  {wait}"));
     }
+    federation::federates(out, point)?;
     let requests = requests(point);
     let mut table =
         Table::new([("Requests", Left), ("", Left)].into_iter().chain(REQUEST_COLUMNS.map(|title| (title, Right))));
@@ -145,13 +149,15 @@ fn one_point(out: &mut String, point: &Point) -> fmt::Result {
 }
 
 fn verdict(out: &mut String, point: &Point) -> fmt::Result {
-    if let Some(time) = Some(execution_time(point)).filter(|time| !time.is_empty()) {
-        writeln!(out, "The model runs to its end in {time}.")?;
+    match (of_run(point, Measure::Speedup), of_run(point, Measure::ExecutionTime)) {
+        (Some(_), _) => federation::verdict(out, point)?,
+        (None, Some(time)) => writeln!(out, "The model runs to its end in {}.", estimate(Some(time)))?,
+        (None, None) => {}
     }
     if let Some(queue) = point.growing.first() {
         writeln!(out, "The system is saturated: the queue at {queue} grows without bound.")?;
     }
-    if let Some(bottleneck) = &point.bottleneck {
+    if let Some(bottleneck) = point.bottleneck.as_ref().filter(|busiest| busiest.kind != ElementKind::Federate) {
         writeln!(out, "The bottleneck is {bottleneck}, busy {} of the time.", utilization(point))?;
     }
     let replications = count(point.replications as usize, "replication");
@@ -173,7 +179,7 @@ fn utilization(point: &Point) -> String {
 }
 
 fn sweep(out: &mut String, points: &[Point], swept: &[&String]) -> fmt::Result {
-    let figures = REQUEST_COLUMNS.into_iter().chain(["Runs for"]).map(|title| (title, Right));
+    let figures = REQUEST_COLUMNS.into_iter().chain(["Runs for", "Speed-up"]).map(|title| (title, Right));
     let columns = swept.iter().map(|name| (name.as_str(), Right)).chain([("Workload", Left)]).chain(figures);
     let mut table = Table::new(columns.chain([("Bottleneck", Left), ("Busy", Right), ("Status", Left)]));
     for point in points {
@@ -184,8 +190,13 @@ fn sweep(out: &mut String, points: &[Point], swept: &[&String]) -> fmt::Result {
         let bottleneck = point.bottleneck.as_ref().map(|busiest| format!("{} ({})", busiest.element, busiest.kind));
         let mut values: Vec<String> =
             swept.iter().map(|name| point.parameters.get(*name).map(ToString::to_string).unwrap_or_default()).collect();
-        let mut verdict =
-            vec![execution_time(point), bottleneck.unwrap_or_default(), utilization(point), point.status.to_string()];
+        let mut verdict = vec![
+            estimate(of_run(point, Measure::ExecutionTime)),
+            estimate(of_run(point, Measure::Speedup)),
+            bottleneck.unwrap_or_default(),
+            utilization(point),
+            point.status.to_string(),
+        ];
         for line in lines {
             let values = std::mem::replace(&mut values, vec![String::new(); swept.len()]);
             table.add(values.into_iter().chain(line).chain(std::mem::take(&mut verdict)));

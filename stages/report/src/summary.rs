@@ -12,11 +12,19 @@ use perfcast_metamodels::{Diagnostics, Model, Name, platform, uml};
 use crate::numbers::{count, quantity};
 use crate::table::Align::{Left, Right};
 use crate::table::Table;
-use crate::{printable, results};
+use crate::{federation, printable, results};
 
 pub fn summary(model: &Model) -> String {
     let mut out = String::new();
     let written = match model {
+        Model::Sysml(system) => {
+            federation::system(&mut out, system).and_then(|()| variables(&mut out, &system.parameters))
+        }
+        Model::Partition(partition) => federation::partition(&mut out, partition),
+        Model::Profile(profile) => federation::profile(&mut out, profile),
+        Model::Federation(design) => {
+            federation::profile(&mut out, &design.profile).and_then(|()| uml(&mut out, &design.uml))
+        }
         Model::Uml(model) => uml(&mut out, model),
         Model::Platform(schema) => platform(&mut out, schema),
         Model::Topology(topology) => {
@@ -32,7 +40,7 @@ pub fn summary(model: &Model) -> String {
     printable(out.trim_end()) + "\n"
 }
 
-fn join<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
+pub fn join<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
 }
 
@@ -148,7 +156,16 @@ fn network<V: fmt::Display>(out: &mut String, title: &str, network: &eqn::Networ
     }
     write!(out, "{table}")?;
     pools(out, network.pools.iter().map(|(name, pool)| (name, pool.tokens.to_string())))?;
-    variables(out, &network.parameters)
+    variables(out, &network.parameters)?;
+    let mut table = Table::new([("Derived", Left), ("Value", Right), ("Formula", Left)]);
+    for (name, derived) in &network.derived {
+        table.add([
+            name.to_string(),
+            join(derived.value.map(|value| quantity(value, None, MetricUnit::Count))),
+            derived.formula.to_string(),
+        ]);
+    }
+    write!(out, "{table}")
 }
 
 fn variables(out: &mut String, parameters: &Parameters) -> fmt::Result {

@@ -1,5 +1,7 @@
 //! The registry of stages.
 
+mod export;
+mod federation;
 mod read;
 mod simulate;
 
@@ -12,13 +14,14 @@ use serde::Deserialize;
 
 pub use simulate::SimulateOptions;
 
+use crate::file::Entry;
 use crate::runner::{Request, Workspace};
 use crate::stage::{Stage, Transformation};
 
 pub struct Registration {
     pub name: &'static str,
-    /// For a stage that takes a model one step towards results, that model's kind.
-    pub advances: Option<Kind>,
+    /// For a stage that takes a model one step towards results, the kinds that it takes and gives.
+    pub advances: Option<(Kind, Kind)>,
     pub build: fn(Setup) -> Result<Box<dyn Stage>, Failed>,
 }
 
@@ -27,25 +30,37 @@ pub struct Setup<'a> {
     pub options: &'a Node,
     /// The folder that paths in the options start from.
     pub folder: &'a Path,
+    /// What the stages before it give: those that `from` names, then the others from the latest back.
+    pub earlier: &'a [Kind],
+    pub later: &'a [Entry],
     pub request: &'a Request,
     pub workspace: &'a mut Workspace,
 }
 
 pub const READ: &str = "read";
+pub const PROFILE: &str = "profile";
+pub const FEDERATE: &str = "federate";
+pub const REPLAY: &str = "replay";
 pub const SIMULATE: &str = "simulate";
 
-/// In the order in which they follow one another.
-pub const REGISTRY: [Registration; 5] = [
+pub const REGISTRY: [Registration; 11] = [
+    Registration { name: "supply", advances: None, build: federation::supply },
+    Registration { name: "partition", advances: Some((Kind::Sysml, Kind::Partition)), build: federation::partition },
+    Registration { name: PROFILE, advances: Some((Kind::Partition, Kind::Profile)), build: federation::profile },
+    Registration { name: FEDERATE, advances: Some((Kind::Profile, Kind::Federation)), build: federation::federate },
+    Registration { name: REPLAY, advances: Some((Kind::Federation, Kind::Results)), build: federation::replay },
+    Registration { name: "export", advances: None, build: export::build },
     Registration { name: READ, advances: None, build: read::build },
-    Registration { name: "platform", advances: Some(Kind::Uml), build: platform },
-    Registration { name: "topology", advances: Some(Kind::Platform), build: topology },
-    Registration { name: "parameterize", advances: Some(Kind::Topology), build: parameterize },
-    Registration { name: SIMULATE, advances: Some(Kind::Eqn), build: simulate::build },
+    Registration { name: "platform", advances: Some((Kind::Uml, Kind::Platform)), build: platform },
+    Registration { name: "topology", advances: Some((Kind::Platform, Kind::Topology)), build: topology },
+    Registration { name: "parameterize", advances: Some((Kind::Topology, Kind::Eqn)), build: parameterize },
+    Registration { name: SIMULATE, advances: Some((Kind::Eqn, Kind::Results)), build: simulate::build },
 ];
 
 /// The stages that lead from a model of this kind to results.
 pub fn onward_from(kind: Kind) -> impl Iterator<Item = &'static Registration> {
-    REGISTRY.iter().skip_while(move |stage| stage.advances != Some(kind))
+    let taking = |kind| REGISTRY.iter().find(|stage| stage.advances.is_some_and(|(from, _)| from == kind));
+    std::iter::successors(taking(kind), move |stage| taking(stage.advances?.1))
 }
 
 #[derive(Deserialize)]
@@ -63,8 +78,7 @@ fn transformation(
 fn platform(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
     let NoOptions {} = setup.options.read(&mut setup.workspace.diagnostics)?;
     transformation(Kind::Uml, Kind::Platform, |model, diagnostics| {
-        let Model::Uml(model) = model else { return None };
-        Some(Ok(Model::Platform(transforms::platform(model, diagnostics))))
+        Some(Ok(Model::Platform(transforms::platform(model.as_uml()?, diagnostics))))
     })
 }
 
@@ -80,6 +94,6 @@ fn parameterize(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
     let options = setup.options.read(&mut setup.workspace.diagnostics)?;
     transformation(Kind::Topology, Kind::Eqn, move |model, diagnostics| {
         let Model::Topology(topology) = model else { return None };
-        Some(transforms::parameterize(topology, options, diagnostics).map(Model::Eqn))
+        Some(transforms::parameterize(topology, &options, diagnostics).map(Model::Eqn))
     })
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use perfcast_formats::{Document, DocumentKind};
-use perfcast_metamodels::{Failed, Kind, Located, Model};
+use perfcast_metamodels::{Failed, Kind, Located, Model, Name};
 use serde::Deserialize;
 
 use super::Setup;
@@ -13,21 +13,36 @@ use crate::stage::{Context, Stage};
 #[serde(deny_unknown_fields)]
 struct Options {
     file: Located<PathBuf>,
+    /// For XMI that could be either: `uml` or `sysml`.
+    r#as: Option<Located<Kind>>,
+    /// The block of a SysML model that is the system.
+    system: Option<Name>,
 }
 
 struct Read {
     document: Document,
     kind: Kind,
+    system: Option<Name>,
 }
 
 pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
-    let Options { file } = setup.options.read(&mut setup.workspace.diagnostics)?;
-    let document = setup.workspace.open(&setup.folder.join(&file.value), &file.at)?;
+    let Options { file, r#as, system } = setup.options.read(&mut setup.workspace.diagnostics)?;
+    let mut document = setup.workspace.open(&setup.folder.join(&file.value), &file.at)?;
+    if let Some(kind) = r#as.filter(|kind| !document.read_as(kind.value)) {
+        let message = format!("`{}` cannot be read as {kind}", document.source.name);
+        setup.workspace.diagnostics.error(&kind.at, message, "`as` chooses between `uml` and `sysml` for an XMI file");
+    }
+    if let Some(system) =
+        system.as_ref().filter(|_| document.body.is_some() || document.kind != DocumentKind::Model(Kind::Sysml))
+    {
+        let message = format!("`{}` has no blocks to choose from", document.source.name);
+        setup.workspace.diagnostics.error(&system.at, message, "`system` is for a SysML file from a modelling tool");
+    }
     let DocumentKind::Model(kind) = document.kind else {
         let message = format!("`{}` is a pipeline, not a model", document.source.name);
         return Err(setup.workspace.diagnostics.error(&file.at, message, "a pipeline cannot include another"));
     };
-    Ok(Box::new(Read { document, kind }))
+    Ok(Box::new(Read { document, kind, system }))
 }
 
 impl Stage for Read {
@@ -41,14 +56,8 @@ impl Stage for Read {
 
     /// The settings go into the model here, so that every saved model has them and resumes to the same results.
     fn run(&self, _: &[&Model], context: &mut Context) -> Result<Model, Failed> {
-        let mut model = self.document.model(context.diagnostics)?;
-        if let Some(parameters) = model.declare_parameters() {
-            for (name, values) in &context.settings.0 {
-                if parameters.0.contains_key(name) {
-                    parameters.set(name, values.clone());
-                }
-            }
-        }
+        let mut model = self.document.model(self.system.as_ref(), context.diagnostics)?;
+        context.apply_settings(&mut model);
         Ok(model)
     }
 }

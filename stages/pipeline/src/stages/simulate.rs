@@ -12,7 +12,7 @@ use crate::stage::{Context, Stage};
 const MOST_THREADS: f64 = 1024.0;
 const MOST_REPLICATIONS: f64 = 1e8;
 
-type Given = Option<Located<Expr>>;
+pub type Given = Option<Located<Expr>>;
 
 /// The options as a pipeline or the flags give them.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -39,11 +39,18 @@ pub struct SimulateOptions {
 
 struct Simulate(Settings);
 
-pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
-    let diagnostics = &mut setup.workspace.diagnostics;
-    let (own, flags): (SimulateOptions, _) = (setup.options.read(diagnostics)?, &setup.request.simulate);
+pub fn build(mut setup: Setup) -> Result<Box<dyn Stage>, Failed> {
+    let own = setup.options.read(&mut setup.workspace.diagnostics)?;
+    Ok(Box::new(Simulate(settings(&own, &mut setup))))
+}
+
+/// The options with the flags over them. After a `profile`, the flag for the horizon has gone to that.
+pub fn settings(own: &SimulateOptions, setup: &mut Setup) -> Settings {
+    let horizon = setup.request.simulate.horizon.clone().filter(|_| !setup.earlier.contains(&Kind::Profile));
+    let (diagnostics, flags) =
+        (&mut setup.workspace.diagnostics, &SimulateOptions { horizon, ..setup.request.simulate.clone() });
     let mut number = |key: &str, pick: fn(&SimulateOptions) -> &Given, range: Range| {
-        let given = pick(flags).as_ref().or(pick(&own).as_ref())?;
+        let given = pick(flags).as_ref().or(pick(own).as_ref())?;
         range.evaluate(key, given, diagnostics).map(|number| given.at.of(number))
     };
     let precision = number("precision", |options| &options.precision, Range::Ratio);
@@ -60,7 +67,7 @@ pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
         diagnostics.error(&horizon.at, message, "the horizon includes the warm-up, and must be longer");
     }
     let defaults = Settings::default();
-    let settings = Settings {
+    Settings {
         seed: flags.seed.or(own.seed).unwrap_or(defaults.seed),
         precision: precision.map_or(defaults.precision, |number| number.value),
         confidence: confidence.map_or(defaults.confidence, |number| number.value),
@@ -69,12 +76,11 @@ pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
         budget: budget.map_or(defaults.budget, |number| number.value as u64),
         horizon: horizon.map(|number| number.value),
         warmup: warmup.map(|number| number.value),
-    };
-    Ok(Box::new(Simulate(settings)))
+    }
 }
 
 #[derive(Clone, Copy)]
-enum Range {
+pub enum Range {
     Ratio,
     /// From 1 up to this.
     Count(f64),
@@ -82,7 +88,7 @@ enum Range {
 }
 
 impl Range {
-    fn evaluate(self, key: &str, given: &Located<Expr>, diagnostics: &mut Diagnostics) -> Option<f64> {
+    pub fn evaluate(self, key: &str, given: &Located<Expr>, diagnostics: &mut Diagnostics) -> Option<f64> {
         let (dimension, hint) = match self {
             Range::Ratio => (Dimension::NUMBER, "it must be above 0 and below 1, such as `0.05` or `95%`".to_owned()),
             Range::Count(most) => {
@@ -111,11 +117,7 @@ impl Range {
 
 fn network<'m>(inputs: &[&'m Model], context: &mut Context) -> &'m eqn::Network {
     let Model::Eqn(network) = inputs[0] else { unreachable!("the chain has been type-checked") };
-    let needed = network.parameters.needed_by(network.values());
-    for name in context.settings.0.keys().chain(network.parameters.swept()).filter(|name| !needed.contains_key(*name)) {
-        let hint = "nothing that is simulated uses it";
-        context.diagnostics.warn(&name.at, format!("setting the variable `{name}` changes nothing"), hint);
-    }
+    context.note_idle_settings(&network.parameters, &network.parameters.needed_by(network.values()));
     network
 }
 

@@ -1,0 +1,68 @@
+//! The `replay` stage.
+
+use perfcast_engine::Settings;
+use perfcast_federation::{check_replay, replay};
+use perfcast_metamodels::federation::Design;
+use perfcast_metamodels::{Failed, Kind, Model};
+use serde::Deserialize;
+
+use crate::stage::{Context, Stage};
+use crate::stages::simulate::{self, Given};
+use crate::stages::{Setup, SimulateOptions};
+
+/// Those of `simulate`, but a replay runs to the profile's horizon and has no warm-up.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Options {
+    seed: Option<u64>,
+    precision: Given,
+    confidence: Given,
+    replications: Given,
+    budget: Given,
+    threads: Given,
+}
+
+struct Replay(Settings);
+
+pub fn build(mut setup: Setup) -> Result<Box<dyn Stage>, Failed> {
+    let Options { seed, precision, confidence, replications, budget, threads } =
+        setup.options.read(&mut setup.workspace.diagnostics)?;
+
+    let own =
+        SimulateOptions { seed, precision, confidence, replications, budget, threads, ..SimulateOptions::default() };
+
+    let settings = simulate::settings(&own, &mut setup);
+    if settings.horizon.is_some() || settings.warmup.is_some() {
+        setup.workspace.diagnostics.warn(
+            &setup.options.at,
+            "--horizon and --warmup have no effect on `replay`",
+            "it runs to the horizon of the profile",
+        );
+    }
+    Ok(Box::new(Replay(settings)))
+}
+
+fn checked<'m>(inputs: &[&'m Model], context: &mut Context) -> Result<&'m Design, Failed> {
+    let Model::Federation(design) = inputs[0] else { unreachable!("the chain has been type-checked") };
+    let needed = check_replay(design, context.diagnostics)?.0.into_keys().map(|name| (name, ())).collect();
+    context.note_idle_settings(&design.uml.behavior.parameters, &needed);
+    Ok(design)
+}
+
+impl Stage for Replay {
+    fn needs(&self) -> &[Kind] {
+        &[Kind::Federation]
+    }
+
+    fn gives(&self) -> Kind {
+        Kind::Results
+    }
+
+    fn run(&self, inputs: &[&Model], context: &mut Context) -> Result<Model, Failed> {
+        replay(checked(inputs, context)?, &self.0, context.monitor, context.diagnostics).map(Model::Results)
+    }
+
+    fn check(&self, inputs: &[&Model], context: &mut Context) -> Result<Option<Model>, Failed> {
+        checked(inputs, context).and(Ok(None))
+    }
+}
