@@ -2,10 +2,12 @@
 
 mod bad_input;
 mod command;
+mod federation;
 mod marte;
 mod pipelines;
 mod properties;
 mod regimes;
 mod support;
+mod sysml;
 mod theory;
 mod xmi;

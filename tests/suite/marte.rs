@@ -229,3 +229,24 @@ fn what_is_not_modelled_is_named() {
     assert!(refusal("burst(burstSize=3)", &["a 1"], &[]).contains("when the requests of `w` arrive"));
     assert!(refusal("", &["a 1", "r {accept:{signals:[Go]}}"], &["a > r"]).contains("which nothing sends"));
 }
+
+#[test]
+fn a_branch_that_waits_at_a_join_outside_all_lanes_has_left_its_own() {
+    let nodes = ["f fork", "a 1 P", "b 9", "j join", "z activity_final"];
+    holds(&[activity("Main", &nodes, &["f > a > j > z", "f > b > j"])], 9.0, 1.0);
+}
+
+#[test]
+fn alternatives_within_one_branch_reach_an_implicit_join_once() {
+    let nodes = ["f fork", "a 1", "d decision", "b 5", "c 3", "e 1"];
+    once(&nodes, &["f > a > e", "f > d > b > e", "d > c > e"]).responds("Main", 5.0);
+}
+
+#[test]
+fn a_message_on_a_call_or_into_a_last_join_crosses_the_network() {
+    let (there, back) = (format!("f > b: {KB}"), format!("b > j: {KB}"));
+    let nodes = ["f fork A", "b 2 B", "c 1 A", "j join A", "z activity_final A"];
+    once(&nodes, &[&there, &back, "f > c > j > z"]).responds("Main", 7.0);
+    let main = activity("Main", &["a 1 A", &format!("k {{call:{{activity:Far}}}} A {KB}")], &["a > k"]);
+    predict(&model("", &[main, activity("Far", &["b 2 B"], &[])]), "").responds("Main", 5.0);
+}

@@ -26,7 +26,7 @@ fn event_history(file: &Path) -> Option<String> {
     let mut workspace = Workspace::default();
     let document = workspace.open(file, &Location::default()).unwrap();
     let diagnostics = &mut workspace.diagnostics;
-    let Model::Eqn(network) = document.model(diagnostics).unwrap() else { return None };
+    let Model::Eqn(network) = document.model(None, diagnostics).unwrap() else { return None };
     let points = network.points(diagnostics).unwrap();
     let hash = |point| perfcast_engine::fingerprint(&network.bind(point, diagnostics).unwrap(), 1, 200_000);
     Some(points.iter().map(hash).map(|hash| format!("{} {hash:016x}\n", file_name(file))).collect())

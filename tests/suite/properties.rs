@@ -127,7 +127,7 @@ behavior:
         let text = format!("perfcast: eqn/1\nworkloads: {{{quoted}: {{jobs: 1, start: f}}}}\nnodes: {{f: {{fork: [{quoted}, z]}}, {quoted}: {{delay: 1, step: {quoted}}}, z: {{next: {{{quoted}: 1}}}}}}");
         let read = |text: &str| {
             let diagnostics = &mut Diagnostics::default();
-            let model = Document::open(Source::new("model", text), diagnostics).and_then(|document| document.model(diagnostics));
+            let model = Document::open(Source::new("model", text), diagnostics).and_then(|document| document.model(None, diagnostics));
             model.unwrap_or_else(|_| panic!("{text}\n{diagnostics:?}"))
         };
         let model: Model = read(&text);

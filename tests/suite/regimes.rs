@@ -161,3 +161,38 @@ fn a_recursion_that_explodes_is_refused() {
     let model = "perfcast: eqn/1\nworkloads: {w: {jobs: 50, start: a}}\nnodes: {a: {delay: 1, next: {b: 0.9, end: 0.1}}, b: {fork: [a, a]}}";
     assert!(try_predict(model, "").unwrap_err().to_string().contains("jobs and open calls at once"));
 }
+
+#[test]
+fn a_slow_background_loop_is_not_missed() {
+    let model = "
+stations: {c: {}}
+workloads: {w: {interarrival: exp(1), start: a}, collector: {jobs: 1, start: sleep}}
+nodes: {a: {serve: c, demand: 1 us}, sleep: {delay: 9000, next: pause}, pause: {serve: c, demand: 1000, next: sleep}}";
+    // A tenth of the requests meet a pause, and wait for half of it.
+    network(model, "").responds("w", 50.0);
+}
+
+#[test]
+fn a_rare_long_draw_is_not_missed() {
+    let model = "workloads: {w: {interarrival: exp(1), start: a}}\nnodes: {a: {delay: 'bernoulli(0.0002) ? 2501 : 1'}}";
+    network(model, "").responds("w", 1.5);
+}
+
+#[test]
+fn a_pool_that_loses_or_gains_tokens_is_named() {
+    let model = |give: &str| {
+        let nodes = format!("take: {{allocate: p, next: hold}}, hold: {{delay: exp(1), next: {give}}}");
+        format!(
+            "pools: {{p: {{tokens: 50}}}}\nworkloads: {{w: {{interarrival: exp(1), start: take}}}}\nnodes: {{{nodes}}}"
+        )
+    };
+    let leak = network(&model("{give: 0.999, end: 0.001}}, give: {release: p"), "");
+    assert_eq!(leak.warns("`p` than they return").point.status, Status::Deadlock);
+    network(&model("give}, give: {release: p, count: 2"), "").warns("return more tokens to `p`");
+}
+
+#[test]
+fn a_horizon_that_cuts_requests_off_is_named() {
+    let model = "stations: {c: {}}\nworkloads: {w: {jobs: 10, start: a}}\nnodes: {a: {serve: c, demand: 1}}";
+    network(model, "horizon: 5").warns("the horizon cuts off requests of `w`");
+}

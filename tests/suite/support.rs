@@ -63,18 +63,28 @@ impl Scratch {
     }
 }
 
+fn try_stages(files: &[(&str, &str)], stages: &str) -> Result<Prediction, perfcast::Error> {
+    let scratch = Scratch::new();
+    for (name, content) in files {
+        scratch.write(name, content);
+    }
+    Run::new(scratch.write("pipeline", format!("perfcast: pipeline/1\nstages: [{stages}]"))).execute()
+}
+
+/// Runs a pipeline beside these files.
+#[track_caller]
+pub fn run_stages(files: &[(&str, &str)], stages: &str) -> Outcome {
+    try_stages(files, stages).unwrap_or_else(|error| panic!("{error}\n{stages}")).into()
+}
+
 /// Runs a model that is given as text, with these options for `simulate`.
 pub fn try_predict(model: &str, options: &str) -> Result<Prediction, perfcast::Error> {
-    let scratch = Scratch::new();
-    scratch.write("model", model);
     let transformations = match model.lines().next() {
         Some("perfcast: eqn/1") => "",
         Some("perfcast: platform/1") => "topology, parameterize, ",
         _ => "platform, topology, parameterize, ",
     };
-    let pipeline =
-        format!("perfcast: pipeline/1\nstages: [read: {{file: model}}, {transformations}simulate: {{{options}}}]");
-    Run::new(scratch.write("pipeline", pipeline)).execute()
+    try_stages(&[("model", model)], &format!("read: {{file: model}}, {transformations}simulate: {{{options}}}"))
 }
 
 pub struct Outcome {
@@ -82,9 +92,14 @@ pub struct Outcome {
     pub warnings: String,
 }
 
+impl From<Prediction> for Outcome {
+    fn from(mut prediction: Prediction) -> Outcome {
+        Outcome { point: prediction.results.points.remove(0), warnings: prediction.warnings.join("\n") }
+    }
+}
+
 pub fn predict(model: &str, options: &str) -> Outcome {
-    let mut prediction = try_predict(model, options).unwrap_or_else(|error| panic!("{error}\n{model}"));
-    Outcome { point: prediction.results.points.remove(0), warnings: prediction.warnings.join("\n") }
+    try_predict(model, options).unwrap_or_else(|error| panic!("{error}\n{model}")).into()
 }
 
 pub fn network(body: &str, options: &str) -> Outcome {
