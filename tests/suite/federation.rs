@@ -70,7 +70,10 @@ fn the_manufacturing_example_gives_table_3() {
     assert_eq!(hosts.collect::<Vec<_>>(), ["Host1", "Host2"]);
     let nodes = network["nodes"].as_object().unwrap().values();
     let classes: Vec<&str> = nodes.filter_map(|node| node["class"].as_str()).collect();
-    assert!(["Federate1.main", "Federate2.HLA"].iter().all(|class| classes.contains(class)), "{classes:?}");
+    assert!(
+        ["Federate1.main", "Federate1.listener", "Federate2.HLA"].iter().all(|class| classes.contains(class)),
+        "{classes:?}"
+    );
 }
 
 #[test]
@@ -97,6 +100,16 @@ fn the_queueing_method_follows_a_schedule_on_paper() {
         .expect(Run, "run", SequentialTime, 2.0)
         .expect(Run, "run", Speedup, 2.0 / total)
         .expect(Station, "Host1", Utilization, (0.05 + 100.0 * 0.03) / total);
+}
+
+#[test]
+fn the_default_deviation_keeps_the_mean_of_a_short_demand() {
+    for cost in ["10 us", "0.00001"] {
+        let stages =
+            format!("federate: {{event_cost: {cost}, latency: 0}}, platform, topology, parameterize, simulate");
+        let time = run(PAIR, "", &format!("{}, {stages}", counted(10_000))).mean(Run, "run", ExecutionTime).unwrap();
+        assert!((time / 0.1 - 1.0).abs() < 0.01, "{time}");
+    }
 }
 
 #[test]

@@ -174,7 +174,7 @@ impl Assumption {
                 "write a distribution or `statQ=determ`, or set `parameterize: { demands: constant }`",
             ),
             NormalDemand => (
-                "in a federation, a demand without a distribution is the mean of a normal one with a deviation of 1 ms: {}",
+                "in a federation, a demand without a distribution is the mean of a normal one with a deviation of 1 ms, or a third of the mean if less: {}",
                 "set `parameterize: { demands: normal, deviation: 1 ms }`, or `demands: constant`",
             ),
             ExponentialThink => (

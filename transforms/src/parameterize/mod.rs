@@ -3,7 +3,7 @@
 mod reduce;
 
 use perfcast_metamodels::eqn::{Derivation, Network, Next};
-use perfcast_metamodels::expr::{Bindings, Expr, Family};
+use perfcast_metamodels::expr::{Bindings, Expr, Family, Operator};
 use perfcast_metamodels::marte::{Nfp, Source, Statistic};
 use perfcast_metamodels::parameters::Parameters;
 use perfcast_metamodels::quantity::Unit;
@@ -173,12 +173,10 @@ impl Binder<'_> {
         match family {
             Family::Pareto => (Rule::MeanToPareto, Expr::Draw(family, vec![Expr::Number(PARETO_SHAPE), mean.expr])),
             Family::Normal => {
-                let deviation = self
-                    .options
-                    .deviation
-                    .as_deref()
-                    .cloned()
-                    .unwrap_or(Expr::Number(DEVIATION_MS).in_unit(Unit::MILLISECOND));
+                // Negative draws are redrawn, so the usual deviation would raise a short mean.
+                let usual = Expr::Number(DEVIATION_MS).in_unit(Unit::MILLISECOND);
+                let capped = Expr::binary(Operator::Min, usual, mean.expr.clone() / Expr::Number(3.0));
+                let deviation = self.options.deviation.as_deref().cloned().unwrap_or(capped);
                 (Rule::MeanToNormal, Expr::Draw(family, vec![mean.expr, deviation]))
             }
             _ => (Rule::MeanToExponential, Expr::Draw(family, vec![mean.expr])),

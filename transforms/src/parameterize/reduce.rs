@@ -10,7 +10,7 @@ use perfcast_metamodels::topology::{Topology, Unbound};
 use perfcast_metamodels::trace::{Rule, Trace};
 
 /// A longer row is reduced in pieces, so that a saved demand stays within the limit on one expression.
-const LONGEST_ROW: usize = 25;
+const LONGEST_ROW: usize = 12;
 
 /// The first node of a row takes the whole demand.
 pub fn demands_to_one(topology: &Topology, trace: &mut Trace) -> Topology {
