@@ -1,13 +1,15 @@
 //! Seeded random models against laws that hold for all of them.
 
-use perfcast::results::ElementKind::{Pool, Station, Step, Workload};
-use perfcast::results::Measure::{Population, ResponseTime, Throughput, Utilization};
+use perfcast::results::ElementKind::{Federate, Pool, Run, Station, Step, Workload};
+use perfcast::results::Measure::{
+    Blocked, Computing, ExecutionTime, Population, ResponseTime, SequentialTime, Throughput, Utilization,
+};
 use perfcast_formats::{Document, DocumentKind, Source, to_yaml};
 use perfcast_metamodels::{Diagnostics, Kind, Model};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use crate::support::{Scratch, network, predict};
+use crate::support::{Scratch, network, predict, run_stages};
 
 fn seeded(cases: u32) -> ProptestConfig {
     ProptestConfig {
@@ -136,8 +138,9 @@ behavior:
 
     /// A damaged file gets an answer or an error that says where, and never a panic.
     #[test]
-    fn damage_is_reported(file in 0..3usize, cuts in proptest::collection::vec((0.0..1.0f64, 0..40usize, 0.0..1.0f64, 0..40usize), 1..3)) {
-        let mut text = std::fs::read_to_string(["fixtures/request-reply.uml", "fixtures/nightly-build.yaml", "fixtures/shop.uml"][file]).unwrap();
+    fn damage_is_reported(file in 0..5usize, cuts in proptest::collection::vec((0.0..1.0f64, 0..40usize, 0.0..1.0f64, 0..40usize), 1..3)) {
+        let name = ["request-reply.uml", "nightly-build.yaml", "shop.uml", "manufacturing.uml", "parcels.sysml"][file];
+        let mut text = std::fs::read_to_string(format!("fixtures/{name}")).unwrap();
         for (at, removed, from, copied) in cuts {
             let span = |share: f64, length: usize| {
                 let start = (share * text.len() as f64) as usize;
@@ -149,5 +152,47 @@ behavior:
         let scratch = Scratch::new();
         let output = crate::support::perfcast(&["check", &scratch.write("damaged", text)]);
         prop_assert!(output.status == 0 || (output.status == 2 && output.stderr.contains("damaged:")), "{}", output.stderr);
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(40))]
+
+    /// However a system is cut, its federates process the events of the whole, and the protocol comes to an end.
+    #[test]
+    fn a_replay_conserves_the_work(
+        parts in proptest::collection::vec((1..4u32, 0..3u32, 0..3usize, 0..6usize, 1..3u32), 3..7),
+        latency in 0..30u32,
+    ) {
+        let (mut system, mut flows) = ("perfcast: sysml/1\nparts:\n".to_owned(), "flows:\n".to_owned());
+        let mut members = vec![Vec::new(); 3];
+        for (index, (least, spread, home, jump, servers)) in parts.iter().enumerate() {
+            // Constant times make many events simultaneous.
+            let service = if *spread == 0 { format!("{least}") } else { format!("{least} / 10 + exp({spread})") };
+            system += &format!("  p{index}: {{service: {service}, servers: {servers}, jobs: 2}}\n");
+            let (next, other) = ((index + 1) % parts.len(), jump % parts.len());
+            flows += &format!("  - {{from: p{index}, to: p{next}}}\n");
+            if other != next {
+                flows += &format!("  - {{from: p{index}, to: p{other}}}\n");
+            }
+            members[if index < 3 { index } else { *home }].push(format!("p{index}"));
+        }
+        let system = system + &flows;
+        let replay = |federates: String| {
+            let stages = format!(
+                "read: {{file: system}}, partition: {{federates: {{{federates}}}}}, profile: {{horizon: 60}},
+                 federate: {{event_cost: 10 ms, latency: {latency} ms}}, replay: {{replications: 3}}"
+            );
+            run_stages(&[("system", &system)], &stages)
+        };
+        let lists = members.iter().enumerate().map(|(index, parts)| format!("F{index}: [{}]", parts.join(", ")));
+        let split = replay(lists.collect::<Vec<_>>().join(", "));
+        let whole = replay(format!("All: [{}]", members.concat().join(", "))).mean(Run, "run", ExecutionTime).unwrap();
+        let [time, sequential] = [ExecutionTime, SequentialTime].map(|measure| split.mean(Run, "run", measure).unwrap());
+        let shares = ["F0", "F1", "F2"].map(|name| [Computing, Blocked].map(|of| split.mean(Federate, name, of).unwrap()));
+        prop_assert!((sequential / whole - 1.0).abs() < 1e-6, "{sequential} against {whole}");
+        prop_assert!((shares.iter().map(|[computing, _]| computing * time).sum::<f64>() / whole - 1.0).abs() < 1e-6);
+        prop_assert!(shares.iter().all(|[computing, blocked]| computing + blocked <= 1.0 + 1e-6), "{shares:?}");
+        prop_assert!(latency > 0 || time <= whole * (1.0 + 1e-6));
     }
 }
