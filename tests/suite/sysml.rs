@@ -69,8 +69,79 @@ fn a_pipeline_supplies_timing_by_part_and_by_block() {
 }
 
 #[test]
-fn a_block_that_contains_itself_is_named() {
+fn what_is_not_modelled_is_named() {
     let scratch = Scratch::new();
-    let model = scratch.write("model", "part def Cell { part press; part inner : Cell; }");
-    assert!(answer(&["inspect", &model]).stderr.contains("`inner` contains itself"));
+    for (member, warning) in [
+        ("part inner : Cell;", "`inner` contains itself"),
+        ("flow a to bb;", "`bb` is no part"),
+        ("first a then b;", "the succession after `a`"),
+        ("bind a.serviceTime = b.serviceTime;", "the binding of `serviceTime`"),
+        ("part many[*];", "`many` has no upper bound"),
+        ("attribute k = 3; part c[k] { attribute jobs = 1; }", "the 3 of `c` are one station"),
+    ] {
+        let model = scratch.write("model", format!("part def Cell {{ part a; part b; {member} }}"));
+        let warnings = answer(&["inspect", &model]).stderr;
+        assert!(warnings.contains(warning), "{member}: {warnings}");
+    }
+}
+
+/// Each part's service time, and each flow with its probability.
+fn outline(text: &str) -> String {
+    let system = read(text);
+    let plain = |value: &Value| value.as_str().map_or(value.to_string(), str::to_owned).replace("null", "-");
+    let parts =
+        system["parts"].as_object().unwrap().iter().map(|(name, part)| format!("{name} {}", plain(&part["service"])));
+    let flows = system["flows"].as_array().into_iter().flatten();
+    let flows = flows.map(|flow| format!("{}>{} {}", plain(&flow["from"]), plain(&flow["to"]), plain(&flow["prob"])));
+    parts.chain(flows).collect::<Vec<_>>().join(", ")
+}
+
+#[test]
+fn names_are_resolved_through_packages_imports_and_aliases() {
+    let text = "package A { part def M { attribute serviceTime = 1; } part def same { attribute serviceTime = 3; } }
+        package B { part def <m> M { attribute serviceTime = 2; } }
+        package P {
+            private import B::*;
+            alias Old for A::M;
+            part def S { part a : A::M; part b : M; part c : m; part <short> d : Old; part same : same; flow a to short; }
+        }";
+    assert_eq!(outline(text), "a 1, b 2, c 2, d 1, same 3, a>d -");
+}
+
+#[test]
+fn a_redefinition_replaces_what_it_inherits_and_keeps_the_rest() {
+    let library = "package P {
+        attribute base = 2 [d];
+        flow def Rare { attribute probability default 0.1; }
+        part def M { attribute setup default 1 [min]; attribute serviceTime default setup + base; }
+        part def Fast :> M { attribute quick redefines serviceTime = 5; }
+        part def Cell { part a : M; part b : M { :>> serviceTime = 7; } flow f : Rare from a to b; }";
+    for (change, expected) in [
+        ("part :>> a { :>> setup = 9 [min]; }", "a 9 min + 2 day, b 7, a>b 0.1"),
+        ("part c : Fast :>> a;", "c 5, b 7, c>b 0.1"),
+        ("attribute :>> a.serviceTime = 4; part :>> b : M;", "a 4, b 7, a>b 0.1"),
+        ("part :>> a : Fast; flow :>> f { :>> probability = 0.9; }", "a 5, b 7, a>b 0.9"),
+        ("part :>> a : Fast; flow :>> f from b to a;", "a 5, b 7, b>a 0.1"),
+    ] {
+        assert_eq!(outline(&format!("{library} part plant : Cell {{ {change} }} }}")), expected, "{change}");
+    }
+}
+
+#[test]
+fn ports_give_a_connection_its_direction() {
+    let text = "package P { port def Out { out item x; }
+        part def S { part a { port p : Out; } part b { port p : ~Out; } connect b.p to a.p; } }";
+    assert_eq!(outline(text), "a -, b -, a>b -");
+}
+
+#[test]
+fn a_rate_is_saved_as_it_was_meant() {
+    let scratch = Scratch::new();
+    let model = scratch
+        .write("model", "part def S { part a { attribute arrivalRate = 6 [h^-1]; attribute serviceTime = 1; } }");
+    let saved = scratch.write("saved", answer(&["inspect", &model, "--format", "yaml"]).stdout);
+    let results =
+        answer(&["run", &saved, "--horizon", "1000 h", "--until", "profile", "--json", "--out", &scratch.path("out")]);
+    let events = serde_json::from_str::<Value>(&results.stdout).unwrap()["federates"]["Federate1"]["events"].as_f64();
+    assert!((events.unwrap() / 12_000.0 - 1.0).abs() < 0.01, "{events:?}");
 }

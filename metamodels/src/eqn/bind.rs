@@ -113,7 +113,7 @@ impl<'a> Binder<'a> {
             self.diagnostics.warn(
                 &first.at,
                 format!("no job ever comes to {}", enumerate(&unreachable)),
-                "a `next` may be missing",
+                "a `next` or a flow may be missing",
             );
         }
     }

@@ -137,6 +137,23 @@ impl Expr {
         }
     }
 
+    /// Replaces each variable that `value_of` knows, also inside the values that it gives.
+    pub fn substitute(&mut self, value_of: &mut impl FnMut(&str) -> Option<Expr>) {
+        match self {
+            Expr::Number(_) => {}
+            Expr::Variable(name) => {
+                if let Some(value) = value_of(name) {
+                    *self = value;
+                    self.substitute(value_of);
+                }
+            }
+            Expr::InUnit(inner, _) | Expr::Apply(_, inner) => inner.substitute(value_of),
+            Expr::Binary(_, left, right) => [left, right].into_iter().for_each(|side| side.substitute(value_of)),
+            Expr::Choice(parts) => parts.iter_mut().for_each(|part| part.substitute(value_of)),
+            Expr::Draw(_, parts) => parts.iter_mut().for_each(|part| part.substitute(value_of)),
+        }
+    }
+
     pub fn contains(&self, wanted: impl Fn(&Expr) -> bool) -> bool {
         let mut found = false;
         self.walk(&mut |part| found |= wanted(part));

@@ -4,9 +4,9 @@ mod text;
 mod unfold;
 
 use std::cmp::Reverse;
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use perfcast_metamodels::expr::{Expr, Family};
 use perfcast_metamodels::quantity::Unit;
 use perfcast_metamodels::sysml::{Part, System};
@@ -30,17 +30,35 @@ pub struct Block {
     pub timing: Part,
     pub parts: Vec<Usage>,
     pub connections: Vec<Connection>,
+    /// The block that it is written in.
+    pub outer: Option<usize>,
+    /// The values that formulas can name. One that is no number or formula is `None`.
+    pub attributes: IndexMap<String, Option<Located<Expr>>>,
+    pub ports: HashMap<String, Port>,
+    /// For a port: whether all its items go out, or all come in.
+    pub sends: Option<bool>,
+}
+
+pub struct Port {
+    pub block: usize,
+    pub is_conjugated: bool,
 }
 
 pub struct Usage {
     pub name: Name,
+    /// Its short name, and that of the part that it redefines.
+    pub other_names: Vec<String>,
     pub block: usize,
     pub multiplicity: Option<Located<Expr>>,
 }
 
 pub struct Connection {
+    /// It redefines one of the same name in a more general block, and inherits what it does not say.
+    pub name: Option<String>,
+    /// What holds its attributes and its type.
+    pub block: Option<usize>,
     /// Each end is a path of parts, which a port may follow.
-    pub ends: [Vec<String>; 2],
+    pub ends: Option<[Vec<String>; 2]>,
     /// Whether the model says that jobs go from the first end to the second.
     pub is_directed: bool,
     pub prob: Option<Located<Expr>>,
@@ -114,7 +132,7 @@ impl Library {
         diagnostics: &mut Diagnostics,
     ) -> Option<(usize, &'a Name)> {
         let is_used: HashSet<usize> =
-            self.blocks.iter().flat_map(|block| &block.parts).flat_map(|part| self.lineage(part.block)).collect();
+            self.blocks.iter().flat_map(|block| &block.parts).flat_map(|part| self.lineage([part.block])).collect();
         let score = |(index, name): (usize, &'a Name)| {
             let system = unfold::system(self, index, &mut Diagnostics::default());
             let timing = system.parts.values().flat_map(Part::values).count();
@@ -128,7 +146,7 @@ impl Library {
         };
         let scored: Vec<_> = named.filter_map(score).collect();
         let &(_, index, name) = scored.iter().max_by_key(|(score, ..)| *score)?;
-        let lineage = self.lineage(index);
+        let lineage = self.lineage([index]);
         let others: Vec<&Name> = scored
             .iter()
             .filter(|(_, other, _)| !lineage.contains(other) && !is_used.contains(other))
@@ -141,14 +159,18 @@ impl Library {
         Some((index, name))
     }
 
-    /// A block, then those that it specializes.
-    fn lineage(&self, block: usize) -> IndexSet<usize> {
-        let mut found = IndexSet::from([block]);
-        let mut next = 0;
-        while let Some(&block) = found.get_index(next) {
-            found.extend(&self.blocks[block].parents);
-            next += 1;
+    /// These blocks and all that they specialize, each before its own parents, so that the first to have a value decides.
+    fn lineage(&self, blocks: impl IntoIterator<Item = usize>) -> IndexSet<usize> {
+        let mut pending: Vec<(usize, bool)> = blocks.into_iter().map(|block| (block, false)).collect();
+        let (mut seen, mut general_first) = (HashSet::new(), Vec::new());
+        while let Some((block, has_parents_done)) = pending.pop() {
+            if has_parents_done {
+                general_first.push(block);
+            } else if seen.insert(block) {
+                pending.push((block, true));
+                pending.extend(self.blocks[block].parents.iter().map(|parent| (*parent, false)));
+            }
         }
-        found
+        general_first.into_iter().rev().collect()
     }
 }

@@ -63,7 +63,7 @@ impl<'d> Reader<'d> {
                 .chain(nested)
                 .filter_map(|part| self.usage(part, &mut names, &mut blocks, &mut library))
                 .collect();
-            library.blocks[index] = Block { name: Some(name), parents, timing, parts, connections: Vec::new() };
+            library.blocks[index] = Block { name: Some(name), parents, timing, parts, ..Block::default() };
         }
         self.connect(&blocks, &mut library);
         library
@@ -102,7 +102,7 @@ impl<'d> Reader<'d> {
             .next()
             .and_then(|upper| Some(upper.at().of(Expr::Number(specification(upper)?.parse().ok()?))));
         let multiplicity = upper.filter(|count| matches!(count.value, Expr::Number(count) if count >= 1.0));
-        Some(Usage { name: part.at().of(name), block: library.blocks.len() - 1, multiplicity })
+        Some(Usage { name: part.at().of(name), other_names: Vec::new(), block: library.blocks.len() - 1, multiplicity })
     }
 
     /// From value properties, each with its value, and from MARTE's tags, which go first.
@@ -210,7 +210,9 @@ impl<'d> Reader<'d> {
                     let ends = if forwards == Some(false) { [second, first] } else { [first, second] }
                         .map(|end| self.path(end, blocks));
                     library.blocks[index].connections.push(Connection {
-                        ends,
+                        name: None,
+                        block: None,
+                        ends: Some(ends),
                         is_directed: forwards.is_some(),
                         prob: prob.or_else(|| own_prob.take()),
                         at: connector.at(),
@@ -293,7 +295,9 @@ impl<'d> Reader<'d> {
                 is_placed |= [&from, &to].iter().any(|end| blocks.parts.contains_key(&end[0]));
                 let ends = [from, to].map(|end| self.path(&end, blocks));
                 library.blocks[index].connections.push(Connection {
-                    ends,
+                    name: None,
+                    block: None,
+                    ends: Some(ends),
                     is_directed: true,
                     prob: prob.clone(),
                     at: flow.at(),
