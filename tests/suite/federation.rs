@@ -87,6 +87,8 @@ fn an_exported_design_reads_back_as_the_same_network() {
         network
     });
     assert_eq!((network, first.stdout), (read_back, again.stdout));
+    let fewer = perfcast::Run::new(scratch.path("first/federation.uml")).set("n2_Federate1", "41").execute().unwrap();
+    Outcome::from(fewer).expect(Run, "run", SequentialTime, 0.01 * (41.0 + 208.0 + 743.0));
 }
 
 #[test]
@@ -135,6 +137,8 @@ fn the_queueing_method_takes_the_users_hosts_and_activities() {
         format!("{name}: {{lanes: {{L: {{represents: {name}}}}}, flow: {{nodes: {{work{name}: {work}}}}}}}")
     };
     let with_activities = format!("{DEPLOYMENT}behavior: {{activities: {{{}, {}}}}}", own("A"), own("B"));
+    let replayed = format!("{SPLIT}, profile: {{horizon: 9}}, federate: {{deployment: deployment}}, replay");
+    run(PAIR, &with_activities, &replayed).warns("a replay leaves out the activity `A`");
     run(PAIR, &with_activities, &stages("")).expect(Run, "run", ExecutionTime, 3.0).expect(
         Station,
         "Fast",
@@ -171,6 +175,12 @@ fn a_profile_counts_what_crosses_the_cut() {
     {
         assert_eq!(profile["federates"][federate][count], expected, "{count} of {federate} in {profile}");
     }
+}
+
+#[test]
+fn counts_that_do_not_add_up_are_named() {
+    let profile = "profile: {counts: {A: {n1: 100, n2: 100, n3: 0}, B: {n1: 0, n2: 10, n3: 7}}}";
+    run(PAIR, "", &format!("{SPLIT}, {profile}, federate, {CONSTANT}")).warns("send 100 events in all, but receive 7");
 }
 
 #[test]

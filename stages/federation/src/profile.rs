@@ -34,7 +34,10 @@ pub fn profile(
         receivers[homes[from]].extend(partition.federates.get_index(homes[to]).map(|(name, _)| (name.clone(), 0)));
     }
     let (horizon, mut federates): (_, Named<Counts>) = match basis {
-        Basis::Given { counts, horizon } => (horizon, counts.clone()),
+        Basis::Given { counts, horizon } => {
+            compare_totals(counts, diagnostics);
+            (horizon, counts.clone())
+        }
         Basis::Run { horizon, seed } => {
             let system = Runnable::new(&partition.system, diagnostics)?;
             let horizon = horizon.map_or_else(|| default_horizon(&system, seed, diagnostics).map(Located::from), Ok)?;
@@ -70,6 +73,16 @@ pub fn profile(
     let profile = Profile { horizon, federates, partition: partition.clone() };
     profile.validate(diagnostics);
     diagnostics.unless_failed(profile)
+}
+
+/// Every event that is sent is received, but for the few that are on their way at the end.
+fn compare_totals(counts: &Named<Counts>, diagnostics: &mut Diagnostics) {
+    let total = |count: fn(&Counts) -> u64| counts.values().map(|counts| count(counts) as f64).sum::<f64>();
+    let (sent, received) = (total(|counts| counts.n1), total(|counts| counts.n3));
+    if let Some(first) = counts.keys().next().filter(|_| (sent - received).abs() > 0.05 * sent + counts.len() as f64) {
+        let message = format!("the federates send {sent} events in all, but receive {received}");
+        diagnostics.warn(&first.at, message, "`n1` counts the events sent, and `n3` those received");
+    }
 }
 
 /// A round time in which the system has about [`DEFAULT_EVENTS`] events, or comes to its end.

@@ -122,11 +122,9 @@ pub fn verdict(out: &mut String, point: &Point) -> fmt::Result {
         return writeln!(out, "The simulation has no events.");
     };
     let times = |factor: f64| quantity(factor, None, MetricUnit::Ratio);
-    match interval {
-        _ if rows(point, &[ElementKind::Federate]).len() == 1 => {
-            writeln!(out, "On one host the simulation takes {time}.")?
-        }
-        Some((low, high)) if low <= 1.0 && high >= 1.0 => {
+    match rows(point, &[ElementKind::Federate]).len() {
+        1 => writeln!(out, "On one host the simulation takes {time}.")?,
+        _ if (speedup - 1.0).abs() < 0.005 || interval.is_some_and(|(low, high)| low <= 1.0 && high >= 1.0) => {
             writeln!(out, "Distributed, the simulation is about as fast as on one host: {time} against {sequential}.")?
         }
         _ if speedup > 1.0 => writeln!(

@@ -41,9 +41,14 @@ pub struct Demands {
 
 impl Options {
     pub fn values(&self) -> impl Iterator<Item = &Located<Expr>> {
-        let Demands { initialization, retrieve, callback, postprocessing } = &self.demands;
         let platform = [&self.event_cost, &self.latency, &self.bandwidth, &self.message_size];
-        platform.into_iter().chain([initialization, retrieve, callback, postprocessing]).flatten()
+        platform.into_iter().flatten().chain(self.demands.values())
+    }
+}
+
+impl Demands {
+    pub fn values(&self) -> impl Iterator<Item = &Located<Expr>> {
+        [&self.initialization, &self.retrieve, &self.callback, &self.postprocessing].into_iter().flatten()
     }
 }
 

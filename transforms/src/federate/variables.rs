@@ -11,6 +11,9 @@ use perfcast_metamodels::{Diagnostics, Failed, Location, Name, UniqueNames};
 use super::{Options, hosts_of};
 use crate::{Routes, platform};
 
+/// A longer sum is made of subtotals, so that it stays within the limit on one expression.
+const LONGEST_SUM: usize = 32;
+
 /// The variables for the options, with the settings that override them and that they use. The defaults are the
 /// figures of Gianni, Bocciarelli and D'Ambrogio (2012).
 pub fn platform_parameters(
@@ -96,7 +99,7 @@ pub fn declare(
 
     let (one, cost) = (|| Expr::Number(1.0), || Expr::variable(EVENT_COST));
     let mut all = Vec::new();
-    let mut total_events = 0.0;
+    let mut all_events = Vec::new();
     for ((federate, counts), suffix) in profile.federates.iter().zip(&suffixes) {
         let mut declare = |name: &str, value| declare(&federate.at, format!("{name}_{suffix}"), value);
         let [n1, n2, n3] = [("n1", counts.n1), ("n2", counts.n2), ("n3", counts.n3)]
@@ -104,7 +107,7 @@ pub fn declare(
         let above_zero = |count: u64, sum| if count == 0 { Expr::binary(Operator::Max, one(), sum) } else { sum };
         let iterations = declare("n_tot", above_zero(counts.iterations(), n2.clone() + n3));
         let events = counts.events.map_or(iterations.clone(), |events| declare("events", Expr::Number(events as f64)));
-        total_events += counts.events.unwrap_or(counts.iterations()) as f64;
+        all_events.push(events.clone());
         let requests = above_zero(counts.n1.max(counts.n2), n1.clone() + n2.clone());
         let sync = declare("p_SYNC", n2.clone() / requests);
         declare("p_QUIT", one() / iterations.clone());
@@ -131,6 +134,10 @@ pub fn declare(
         times = IndexMap::from([("T_Net".to_owned(), time.clone())]);
     }
     times.into_iter().for_each(|(name, time)| _ = declare(&Location::default(), name, time));
-    declare(&Location::default(), SEQUENTIAL_TIME.to_owned(), cost() * Expr::Number(total_events));
+    if all_events.len() > LONGEST_SUM {
+        let subtotal = |(index, terms)| declare(&Location::default(), format!("subtotal_{index}"), Expr::sum(terms));
+        all_events = all_events.chunks(LONGEST_SUM).enumerate().map(subtotal).collect();
+    }
+    declare(&Location::default(), SEQUENTIAL_TIME.to_owned(), cost() * Expr::sum(&all_events));
     Ok(all)
 }

@@ -46,7 +46,8 @@ pub fn build(mut setup: Setup) -> Result<Box<dyn Stage>, Failed> {
 
 /// The options with the flags over them. After a `profile`, the flag for the horizon has gone to that.
 pub fn settings(own: &SimulateOptions, setup: &mut Setup) -> Settings {
-    let horizon = setup.request.simulate.horizon.clone().filter(|_| !setup.earlier.contains(&Kind::Profile));
+    let has_profiled = [Kind::Partition, Kind::Profile].iter().all(|kind| setup.earlier.contains(kind));
+    let horizon = setup.request.simulate.horizon.clone().filter(|_| !has_profiled);
     let (diagnostics, flags) =
         (&mut setup.workspace.diagnostics, &SimulateOptions { horizon, ..setup.request.simulate.clone() });
     let mut number = |key: &str, pick: fn(&SimulateOptions) -> &Given, range: Range| {

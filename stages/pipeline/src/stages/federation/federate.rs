@@ -9,11 +9,13 @@ use perfcast_transforms::federate::{Options, federate};
 
 use super::variables_of;
 use crate::stage::{Context, Stage};
-use crate::stages::Setup;
+use crate::stages::{REPLAY, Setup};
 
 struct Federate {
     options: Options,
     deployment: Option<Document>,
+    /// Whether a later stage replays the design.
+    is_replayed: bool,
 }
 
 pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
@@ -35,7 +37,8 @@ pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
         }
     };
     let deployment = file.map(open).transpose()?;
-    Ok(Box::new(Federate { options: options?, deployment }))
+    let is_replayed = setup.later.iter().any(|entry| entry.name.eq_ignore_ascii_case(REPLAY));
+    Ok(Box::new(Federate { options: options?, deployment, is_replayed }))
 }
 
 impl Federate {
@@ -56,6 +59,19 @@ impl Stage for Federate {
     fn run(&self, inputs: &[&Model], context: &mut Context) -> Result<Model, Failed> {
         let Model::Profile(profile) = inputs[0] else { unreachable!("the chain has been type-checked") };
         let deployment = self.deployment(context.diagnostics)?;
+        if self.is_replayed {
+            let activities =
+                deployment.iter().filter_map(Model::as_uml).flat_map(|model| model.behavior.activities.keys());
+            let own = activities.map(|name| (&name.at, format!("the activity `{name}`")));
+            let demands = self.options.demands.values().map(|demand| (&demand.at, "`demands`".to_owned())).take(1);
+            for (at, what) in own.chain(demands) {
+                context.diagnostics.warn(
+                    at,
+                    format!("a replay leaves out {what}"),
+                    "it counts events only; the queueing method runs the activities",
+                );
+            }
+        }
         let design = federate(
             profile,
             &self.options,
