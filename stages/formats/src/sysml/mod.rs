@@ -133,18 +133,20 @@ impl Library {
     ) -> Option<(usize, &'a Name)> {
         let is_used: HashSet<usize> =
             self.blocks.iter().flat_map(|block| &block.parts).flat_map(|part| self.lineage([part.block])).collect();
-        let score = |(index, name): (usize, &'a Name)| {
-            let system = unfold::system(self, index, &mut Diagnostics::default());
+        let mut scored = Vec::new();
+        for (index, name) in named {
+            let mut found = Diagnostics::default();
+            let system = unfold::system(self, index, &mut found);
+            // None is richer than one that is too large, and unfolding all that contain it would take long.
+            if found.unless_failed(()).is_err() {
+                return Some((index, name));
+            }
             let timing = system.parts.values().flat_map(Part::values).count();
             // Of a block and a wrapper around it, the block gives shorter names. Of a block and its usage, the usage comes later.
             let brevity = Reverse(system.parts.keys().map(|part| part.len()).sum::<usize>());
-            (!system.parts.is_empty()).then_some((
-                (timing, system.flows.len(), system.parts.len(), brevity),
-                index,
-                name,
-            ))
-        };
-        let scored: Vec<_> = named.filter_map(score).collect();
+            let score = (timing, system.flows.len(), system.parts.len(), brevity);
+            scored.extend((!system.parts.is_empty()).then_some((score, index, name)));
+        }
         let &(_, index, name) = scored.iter().max_by_key(|(score, ..)| *score)?;
         let lineage = self.lineage([index]);
         let others: Vec<&Name> = scored

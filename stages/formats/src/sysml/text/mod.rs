@@ -1,6 +1,7 @@
 //! Reads the textual notation of SysML v2. This is the only module that knows the parser crate.
 
 mod connection;
+mod limits;
 mod members;
 mod scope;
 
@@ -10,19 +11,16 @@ use perfcast_metamodels::expr::{Expr, SyntaxError};
 use perfcast_metamodels::{Diagnostics, Failed, Located, Location, Name, UniqueNames, enumerate};
 use sysml_v2_parser::ast::{self, DeclarationName, Node, ParsedDocument, QualifiedReferenceId, Span};
 
+use self::limits::{COMMENTS, DEEPEST, STACK_BYTES};
 use self::members::{Member, of_connection, of_definition, of_flow, of_package, of_root, of_usage};
 use self::scope::{Reference, Scopes};
 use super::{Block, Library, Port, Property, Usage};
 use crate::Source;
 
-const DEEPEST: usize = 100;
-
 /// Whether the first word after the comments is one that a SysML v2 file starts with.
 pub fn is_text(text: &str) -> bool {
     let mut rest = text.trim_start();
-    while let Some(end) =
-        [("//*", "*/"), ("/*", "*/"), ("//", "\n")].iter().find(|(open, _)| rest.starts_with(open)).map(|(_, end)| end)
-    {
+    while let Some(end) = COMMENTS.iter().find(|(open, _)| rest.starts_with(open)).map(|(_, end)| end) {
         rest = rest.split_once(end).map_or("", |(_, after)| after).trim_start();
     }
     let first = rest.split_whitespace().next().unwrap_or_default();
@@ -59,20 +57,18 @@ struct Reader<'a> {
 }
 
 pub fn read_text(source: &Source, diagnostics: &mut Diagnostics) -> Result<Library, Failed> {
-    let mut depth = 0usize;
-    for (number, line) in (1..).zip(source.text.lines()) {
-        for bracket in line.chars() {
-            depth =
-                if "{([".contains(bracket) { depth + 1 } else { depth.saturating_sub("})]".contains(bracket).into()) };
-            if depth > DEEPEST {
-                return Err(diagnostics.error(
-                    &source.at(number, 1, 0),
-                    format!("the nesting is past the limit of {DEEPEST} levels"),
-                    "flatten it",
-                ));
-            }
-        }
-    }
+    limits::check(source, diagnostics)?;
+    std::thread::scope(|scope| {
+        let reader =
+            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || parse(source, diagnostics));
+        reader.map(|reader| reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    })
+    .unwrap_or_else(|error| {
+        Err(diagnostics.error(&source.at(1, 1, 0), format!("the parser cannot start: {error}"), "allow more memory"))
+    })
+}
+
+fn parse(source: &Source, diagnostics: &mut Diagnostics) -> Result<Library, Failed> {
     let document = sysml_v2_parser::parse(&source.text).map_err(|error| {
         let at = source.at(error.line.unwrap_or(1) as usize, error.column.unwrap_or(1), 1);
         diagnostics.error(
