@@ -15,6 +15,7 @@ mod names;
 pub mod parameters;
 pub mod platform;
 pub mod quantity;
+mod reach;
 pub mod results;
 pub mod sysml;
 pub mod topology;
@@ -25,6 +26,7 @@ pub use diagnostic::{Diagnostic, Diagnostics, Failed, Severity};
 pub use location::{LOCATED, Located, Location};
 pub use model::{Kind, Model};
 pub use names::{Name, Named, UniqueNames, enumerate, suggest};
+pub use reach::reach;
 
 /// Stores a type as the text that its `Display` writes and its `FromStr` reads.
 macro_rules! serde_as_text {

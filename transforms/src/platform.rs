@@ -7,7 +7,7 @@ use perfcast_metamodels::marte::{Annotation, Input, SchedPolicy, Stereotype};
 use perfcast_metamodels::platform::{Host, Network, Placement, Pool, Schema};
 use perfcast_metamodels::trace::Rule;
 use perfcast_metamodels::uml::{Classifier, ClassifierKind, Model, NodeKind};
-use perfcast_metamodels::{Diagnostics, Name};
+use perfcast_metamodels::{Diagnostics, Name, reach};
 
 use crate::assumptions::{Assumption, Assumptions};
 
@@ -209,27 +209,12 @@ impl<'m> Builder<'m> {
 
     /// A classifier and all that it is in, innermost first. Of several deployments it follows the first.
     fn surroundings(&self, name: &'m Name) -> IndexSet<&'m Name> {
-        let mut found = IndexSet::from([name]);
-        let mut next = 0;
-        while let Some(&inner) = found.get_index(next) {
-            found.extend(self.model.classifiers[inner].owner.iter().chain(self.outer(inner).first()));
-            next += 1;
-        }
-        found
+        reach([name], |inner| self.model.classifiers[inner].owner.iter().chain(self.outer(inner).first()))
     }
 
     /// The first classifier that is `wanted` along each way outwards.
     fn nearest(&self, name: &'m Name, wanted: impl Fn(&Name) -> bool) -> Vec<Name> {
-        let (mut seen, mut found) = (IndexSet::from([name]), Vec::new());
-        let mut next = 0;
-        while let Some(&inner) = seen.get_index(next) {
-            if wanted(inner) {
-                found.push(inner.clone())
-            } else {
-                seen.extend(self.outer(inner))
-            }
-            next += 1;
-        }
-        found
+        let passed = reach([name], |inner| if wanted(inner) { &[] } else { self.outer(inner) });
+        passed.into_iter().filter(|name| wanted(name)).cloned().collect()
     }
 }

@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 
-use perfcast_metamodels::Name;
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::marte::{Statistic, Tag};
 use perfcast_metamodels::platform::Schema;
 use perfcast_metamodels::quantity::Unit;
+use perfcast_metamodels::{Diagnostics, Failed, Name};
 use petgraph::algo::astar;
 use petgraph::graph::{NodeIndex, UnGraph};
 
@@ -56,13 +56,23 @@ impl<'s> Routes<'s> {
     }
 
     /// The mean time of a message that meets no other: each network's latency, and its size over the capacity.
-    pub fn time(&mut self, from: &'s Name, to: &'s Name, size: &Expr) -> Option<Expr> {
+    pub fn time(
+        &mut self,
+        from: &'s Name,
+        to: &'s Name,
+        size: &Expr,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Expr, Failed> {
         let typical = |tags: &[Tag]| {
             let mean = tags.iter().find(|tag| !matches!(tag.statistic, Some(Statistic::Min | Statistic::Max)));
             mean.or(tags.first()).map(|tag| tag.expr.clone())
         };
         let mut terms = Vec::new();
-        for hop in self.between(from, to).or_else(|| self.by_only_network(from, to))? {
+        let Some(hops) = self.between(from, to).or_else(|| self.by_only_network(from, to)) else {
+            let hint = "join both to a `GaCommHost` by communication paths";
+            return Err(diagnostics.error(&from.at, format!("no network joins `{from}` and `{to}`"), hint));
+        };
+        for hop in hops {
             let network = &self.schema.networks[hop.network];
             terms.extend(typical(&network.latency));
             terms.extend(
@@ -70,6 +80,6 @@ impl<'s> Routes<'s> {
                     .map(|capacity| size.clone().or_in(Unit::BYTE) / capacity.or_in(Unit::BYTE_PER_SECOND)),
             );
         }
-        Some(Expr::sum(&terms))
+        Ok(Expr::sum(&terms))
     }
 }

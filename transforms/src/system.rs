@@ -1,7 +1,7 @@
 //! What can be made of a SysML system without running it: supplying its timing, its lookaheads, and its network.
 
 use indexmap::IndexSet;
-use perfcast_metamodels::eqn::{Action, END, Load, Network, Next, Node, Station, Workload};
+use perfcast_metamodels::eqn::{Action, END, Load, Network, Next, Node, SLIP_OF_TYPING, Station, Workload};
 use perfcast_metamodels::expr::{Bindings, Expr, Invalid};
 use perfcast_metamodels::federation::Partition;
 use perfcast_metamodels::quantity::Dimension;
@@ -125,14 +125,14 @@ impl Shape {
         diagnostics.unless_failed(Shape { bindings, least_service, successors })
     }
 
-    /// The parts, each with one of its successors, between which jobs go from one federate to another.
+    /// Each part with each of its successors.
+    pub fn flows(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.successors.iter().enumerate().flat_map(|(from, successors)| successors.iter().map(move |to| (from, *to)))
+    }
+
+    /// The flows along which jobs go from one federate to another.
     pub fn cut<'a>(&'a self, homes: &'a [usize]) -> impl Iterator<Item = (usize, usize)> {
-        let flows = self
-            .successors
-            .iter()
-            .enumerate()
-            .flat_map(|(from, successors)| successors.iter().map(move |to| (from, *to)));
-        flows.filter(|(from, to)| homes[*from] != homes[*to])
+        self.flows().filter(|(from, to)| homes[*from] != homes[*to])
     }
 
     /// Each federate's least service time among its parts that send to others. It is infinite if none does.
@@ -282,7 +282,7 @@ fn branches(
     let mut branches: Vec<_> =
         flows.iter().map(|flow| (flow.to.clone(), flow.prob.clone().unwrap_or_else(|| rest.clone()))).collect();
     // What validation would scale away as a slip of typing is no way out.
-    if sharers == 0 && !matches!(rest.value, Expr::Number(left) if left < 1.5e-3) {
+    if sharers == 0 && !matches!(rest.value, Expr::Number(left) if left < SLIP_OF_TYPING) {
         if matches!(rest.value, Expr::Number(_)) && system.parts.values().all(|part| part.interarrival.is_none()) {
             let message = format!("a share of {rest} of the jobs leaves the system after `{part}`, and none arrive");
             diagnostics.warn(&part.at, message, "make its flows add up to 1, or add a flow with `to: end`");

@@ -3,11 +3,11 @@
 use indexmap::IndexSet;
 
 use super::bound::{self, MOST_USERS, MOST_WORKLOADS, NodeId, PoolId, ScenarioId, StationId, StepId, Target};
-use super::{Action, Discipline, END, Load, Network, Next, Node, RUN, Station, Workload, check};
+use super::{Action, Discipline, END, Load, Network, Next, Node, RUN, SLIP_OF_TYPING, Station, Workload, check};
 use crate::expr::{Bindings, Distribution, Expr, Invalid, Variate};
 use crate::quantity::Dimension;
 use crate::results::ElementKind;
-use crate::{Diagnostics, Failed, Located, Name, Named, enumerate};
+use crate::{Diagnostics, Failed, Located, Name, Named, enumerate, reach};
 
 impl Network {
     /// Checks all that does not depend on the values of variables.
@@ -101,13 +101,10 @@ impl<'a> Binder<'a> {
     /// A branch of probability 0, or a workload of no users, is there on purpose. So this goes by the names alone.
     fn note_unreachable_nodes(&mut self) {
         let nodes = &self.network.nodes;
-        let mut reached: IndexSet<&Name> = self.network.workloads.values().map(|workload| &workload.start).collect();
-        let mut next = 0;
-        while let Some(&name) = reached.get_index(next) {
-            reached
-                .extend(nodes.get(name).into_iter().flat_map(|node| node.successors().into_iter().chain(node.entry())));
-            next += 1;
-        }
+        let starts = self.network.workloads.values().map(|workload| &workload.start);
+        let reached = reach(starts, |name| {
+            nodes.get(name).into_iter().flat_map(|node| node.successors().into_iter().chain(node.entry()))
+        });
         let unreachable: Vec<&Name> = nodes.keys().filter(|name| !reached.contains(name)).collect();
         if let Some(first) = unreachable.first().filter(|_| !self.dangling) {
             self.diagnostics.warn(
@@ -267,8 +264,6 @@ impl<'a> Binder<'a> {
     fn choice(&mut self, name: &Name, branches: &Named<Located<Expr>>) -> Vec<(Target, f64)> {
         /// A share such as `1 - 0.7 - 0.3` misses its true value by a rounding error.
         const ROUNDING: f64 = 1e-13;
-        /// Allows for 0.333 three times.
-        const TYPING: f64 = 1.5e-3;
         let targets: Vec<Target> = branches.keys().map(|target| self.target(name, target)).collect();
         let probabilities: Vec<Option<f64>> =
             branches.values().map(|expr| self.number(field(name, "probability", expr), |_| true, "a number")).collect();
@@ -280,11 +275,12 @@ impl<'a> Binder<'a> {
         let listed = |(target, probability): (&Name, &f64)| format!("{target}: {}", (probability * 1e9).round() / 1e9);
         let hint =
             format!("they are {}; make them add up to 1", enumerate(branches.keys().zip(&probabilities).map(listed)));
-        if (sum - 1.0).abs() > TYPING {
+        if (sum - 1.0).abs() > SLIP_OF_TYPING {
             self.diagnostics.error(at, message, hint);
             return even();
         }
-        if let Some((expr, _)) = branches.values().zip(&probabilities).find(|(_, probability)| **probability < -TYPING)
+        if let Some((expr, _)) =
+            branches.values().zip(&probabilities).find(|(_, probability)| **probability < -SLIP_OF_TYPING)
         {
             self.refuse(field(name, "probability", expr), "is negative", "a probability is from 0 to 1");
         } else if (sum - 1.0).abs() > 1e-6 {

@@ -93,6 +93,9 @@ pub struct Pool<V> {
     pub tokens: Located<V>,
 }
 
+/// Probabilities this near a sum of 1, such as three of 0.333, are scaled to it.
+pub const SLIP_OF_TYPING: f64 = 1.5e-3;
+
 /// The name of the element that the metrics of a whole run belong to.
 pub static RUN: LazyLock<Name> = LazyLock::new(|| "run".to_owned().into());
 

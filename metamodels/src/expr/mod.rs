@@ -170,6 +170,10 @@ impl Expr {
         names
     }
 
+    pub fn has_draw(&self) -> bool {
+        self.contains(|part| matches!(part, Expr::Draw(..)))
+    }
+
     pub fn has_unit(&self) -> bool {
         self.contains(|part| matches!(part, Expr::InUnit(..)))
     }

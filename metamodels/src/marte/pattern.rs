@@ -144,7 +144,7 @@ impl Pattern {
         match process.trim_matches(['"', '\'']).to_lowercase().as_str() {
             "poisson" | "exp" | "exponential" => {
                 for (_, Nfp { expr, .. }) in &mut self.fields {
-                    if !expr.contains(|part| matches!(part, Expr::Draw(..))) {
+                    if !expr.has_draw() {
                         *expr = Expr::Draw(Family::Exp, vec![expr.clone()]);
                     }
                 }

@@ -13,6 +13,6 @@ mod timeline;
 
 pub use components::components_to_system;
 pub use profile::{Basis, profile};
-pub use replay::{check_replay, replay};
+pub use replay::Replay;
 pub use search::{Search, search};
 pub use timeline::check_system;

@@ -50,11 +50,8 @@ impl Platform<Located<Expr>> {
         let mut routes = Routes::new(&schema);
         let mut delays = Vec::new();
         for &from in &used {
-            let delay = |to| {
-                let time = routes.time(from, to, &Expr::variable(MESSAGE_SIZE)).map(|time| from.at.of(time));
-                let hint = "join both to a `GaCommHost` by communication paths";
-                time.ok_or_else(|| diagnostics.error(&from.at, format!("no network joins `{from}` and `{to}`"), hint))
-            };
+            let delay =
+                |to| routes.time(from, to, &Expr::variable(MESSAGE_SIZE), diagnostics).map(|time| from.at.of(time));
             delays.push(used.iter().copied().map(delay).collect::<Result<_, _>>()?);
         }
         let declared = design.uml.behavior.parameters.0.get_key_value(EVENT_COST).map(|(name, _)| name.at.clone());

@@ -89,7 +89,7 @@ fn compare_totals(counts: &Named<Counts>, diagnostics: &mut Diagnostics) {
 pub fn default_horizon(system: &Runnable, seed: u64, diagnostics: &mut Diagnostics) -> Result<f64, Failed> {
     let (script, homes) = (system.script(), vec![0; system.network.stations.len()]);
     let mut timeline = system.timeline(script.play(seed, 0, f64::INFINITY), &homes, f64::INFINITY);
-    while timeline.logged().0 < DEFAULT_EVENTS
+    while timeline.logged() < DEFAULT_EVENTS
         && timeline.extend().map_err(|stopped| system.report(stopped, diagnostics))?
     {}
     let time = timeline.drain(0).take(DEFAULT_EVENTS as usize).last().map_or(0.0, |event| event.time);
@@ -155,7 +155,7 @@ pub fn count(
                 }
             }
         }
-        (runs, events) = (runs + 1, events + timeline.logged().0);
+        (runs, events) = (runs + 1, events + timeline.logged());
     }
     for Tally { events, local_steps, received, sent_to } in &mut tallies {
         [events, local_steps, received]

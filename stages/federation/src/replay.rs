@@ -19,7 +19,7 @@ const FIRST_MESSAGES: u64 = 40_000_000;
 const FIRST_REPLICATIONS: (u64, u64) = (4, 20);
 
 /// A design whose every point has been checked.
-struct Replay<'d> {
+pub struct Replay<'d> {
     design: &'d Design,
     system: Runnable,
     horizon: f64,
@@ -27,50 +27,12 @@ struct Replay<'d> {
     lookaheads: Vec<f64>,
     platform: Platform<Located<Expr>>,
     /// Those that bear on a replay.
-    parameters: Parameters,
+    pub parameters: Parameters,
     points: Vec<Bindings>,
 }
 
-/// Gives the variables that bear on a replay.
-pub fn check_replay(design: &Design, diagnostics: &mut Diagnostics) -> Result<Parameters, Failed> {
-    Ok(Replay::new(design, diagnostics)?.parameters)
-}
-
-pub fn replay(
-    design: &Design,
-    settings: &Settings,
-    monitor: &dyn Monitor,
-    diagnostics: &mut Diagnostics,
-) -> Result<Results, Failed> {
-    let replay = Replay::new(design, diagnostics)?;
-    let mut results =
-        sweep(&replay.parameters, &replay.points, settings, monitor, diagnostics, |index, label, notes| {
-            let platform = replay.platform.bind(&replay.points[index], notes).ok()?;
-            let progress = |share| monitor.progress(index, share);
-            let point = replay
-                .point(&platform, settings, monitor, progress)
-                .map_err(|stopped| replay.system.report(stopped, notes))
-                .ok()?;
-            if point.status == Status::NotConverged {
-                let at = if label.is_empty() { label } else { format!("at {label}, ") };
-                let message = format!(
-                    "{at}{} replays do not give the execution time to the precision asked for",
-                    point.replications
-                );
-                notes.warn(
-                    &Location::default(),
-                    message,
-                    "allow more replications or a larger `budget`, or ask for less precision",
-                );
-            }
-            Some(point)
-        })?;
-    results.partitions = design.profile.partition.ranking.clone();
-    Ok(results)
-}
-
 impl<'d> Replay<'d> {
-    fn new(design: &'d Design, diagnostics: &mut Diagnostics) -> Result<Replay<'d>, Failed> {
+    pub fn new(design: &'d Design, diagnostics: &mut Diagnostics) -> Result<Replay<'d>, Failed> {
         let (profile, partition) = (&design.profile, &design.profile.partition);
         let Some(horizon) = &profile.horizon else {
             let hint = "give `profile` a `horizon`; with counts alone, use `platform`, `topology`, `parameterize` and `simulate`";
@@ -115,6 +77,38 @@ impl<'d> Replay<'d> {
             parameters,
             points,
         })
+    }
+
+    pub fn run(
+        &self,
+        settings: &Settings,
+        monitor: &dyn Monitor,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Results, Failed> {
+        let mut results =
+            sweep(&self.parameters, &self.points, settings, monitor, diagnostics, |index, label, notes| {
+                let platform = self.platform.bind(&self.points[index], notes).ok()?;
+                let progress = |share| monitor.progress(index, share);
+                let point = self
+                    .point(&platform, settings, monitor, progress)
+                    .map_err(|stopped| self.system.report(stopped, notes))
+                    .ok()?;
+                if point.status == Status::NotConverged {
+                    let at = if label.is_empty() { label } else { format!("at {label}, ") };
+                    let message = format!(
+                        "{at}{} replays do not give the execution time to the precision asked for",
+                        point.replications
+                    );
+                    notes.warn(
+                        &Location::default(),
+                        message,
+                        "allow more replications or a larger `budget`, or ask for less precision",
+                    );
+                }
+                Some(point)
+            })?;
+        results.partitions = self.design.profile.partition.ranking.clone();
+        Ok(results)
     }
 
     fn point(

@@ -145,9 +145,9 @@ impl Timeline<'_> {
         Ok(!self.is_over)
     }
 
-    /// The number of events logged so far, and the time of the last.
-    pub fn logged(&self) -> (u64, f64) {
-        (self.book.events, self.book.logged_until)
+    /// The number of events logged so far.
+    pub fn logged(&self) -> u64 {
+        self.book.events
     }
 
     /// Takes all of a federate's logged events, whether or not their services are filled in.

@@ -124,10 +124,7 @@ pub fn declare(
         .flat_map(|(a, peers)| peers.iter().map(move |b| (a.min(*b), a.max(*b))))
         .filter(|(a, b)| hosts[*a] != hosts[*b])
     {
-        let Some(time) = routes.time(hosts[a], hosts[b], &Expr::variable(MESSAGE_SIZE)) else {
-            let message = format!("no network joins `{}` and `{}`", hosts[a], hosts[b]);
-            return Err(diagnostics.error(&hosts[a].at, message, "join both to a `GaCommHost` by communication paths"));
-        };
+        let time = routes.time(hosts[a], hosts[b], &Expr::variable(MESSAGE_SIZE), diagnostics)?;
         times.insert(format!("T_Net_{}_{}", suffixes[a], suffixes[b]), time);
     }
     if let Some((_, time)) = times.first().filter(|(_, first)| times.values().all(|time| time == *first)) {

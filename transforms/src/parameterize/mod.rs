@@ -163,7 +163,7 @@ impl Binder<'_> {
     }
 
     fn mean_to_distribution(&mut self, owner: &Name, mean: Nfp, (family, assumption): Spread) -> (Rule, Expr) {
-        if self.anywhere(&mean.expr, &|part| matches!(part, Expr::Draw(..))) {
+        if self.anywhere(&mean.expr, Expr::has_draw) {
             return (Rule::ValueAsGiven, mean.expr);
         }
         let Some(family) = family.filter(|_| mean.statistic != Some(Statistic::Determ) && !is_zero(&mean.expr)) else {
@@ -211,7 +211,7 @@ impl Binder<'_> {
                 (None, tags.first().cloned().unwrap_or(Expr::Number(0.0).into()))
             }
         };
-        if !self.anywhere(&chosen.expr, &|part| matches!(part, Expr::InUnit(..))) && !is_zero(&chosen.expr) {
+        if !self.anywhere(&chosen.expr, Expr::has_unit) && !is_zero(&chosen.expr) {
             self.assumptions.note(Assumption::BaseUnit(unit_name), owner);
         }
         if unit != Unit::SECOND {
@@ -221,11 +221,11 @@ impl Binder<'_> {
     }
 
     /// Looks into an expression and into the values of the variables that it needs.
-    fn anywhere(&self, expr: &Expr, wanted: &dyn Fn(&Expr) -> bool) -> bool {
+    fn anywhere(&self, expr: &Expr, holds: fn(&Expr) -> bool) -> bool {
         let parameters = &self.topology.parameters;
         let needed = parameters.needed_by([&expr.clone().into()]);
         let mut values = needed.keys().filter_map(|name| parameters.0.get(name)).flat_map(|values| &values.0);
-        expr.contains(wanted) || values.any(|value| value.contains(wanted))
+        holds(expr) || values.any(holds)
     }
 
     fn rest_to_share(&self, node: &Name) -> Expr {

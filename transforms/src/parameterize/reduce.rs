@@ -47,11 +47,7 @@ pub fn demands_to_one(topology: &Topology, trace: &mut Trace) -> Topology {
 fn mean_demand(node: &Node<Unbound>) -> Option<(&Name, &Nfp)> {
     let Action::Serve { station, demand } = &node.action else { return None };
     match &demand.value {
-        Unbound::HostDemand(tags)
-            if tags.len() == 1 && !tags[0].expr.contains(|part| matches!(part, Expr::Draw(..))) =>
-        {
-            Some((station, &tags[0]))
-        }
+        Unbound::HostDemand(tags) if tags.len() == 1 && !tags[0].expr.has_draw() => Some((station, &tags[0])),
         _ => None,
     }
 }

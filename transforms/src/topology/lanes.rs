@@ -3,9 +3,9 @@
 use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexSet;
-use perfcast_metamodels::Name;
 use perfcast_metamodels::platform::Schema;
 use perfcast_metamodels::uml::{Activity, Node, NodeKind};
+use perfcast_metamodels::{Name, reach};
 use petgraph::Direction::Incoming;
 use petgraph::graph::NodeIndex;
 
@@ -48,11 +48,7 @@ impl<'s> Holdings<'s> {
         // A branch that waits at a join outside all lanes keeps only the tokens that the request goes on with.
         let floats = |index: &NodeIndex| stated[index.index()].is_none();
         let needed_after = |join: NodeIndex| {
-            let (mut ahead, mut next) = (IndexSet::from([join]), 0);
-            while let Some(&index) = ahead.get_index(next) {
-                ahead.extend(graph.graph.neighbors(index).filter(|_| floats(&index)));
-                next += 1;
-            }
+            let ahead = reach([join], |index| graph.graph.neighbors(index).filter(move |_| floats(&index)));
             (join, ahead.iter().flat_map(|index| stated[index.index()].iter().flatten().copied()).collect::<Pools>())
         };
         let kept: HashMap<NodeIndex, Pools> = graph
@@ -144,15 +140,9 @@ impl<'s> Holdings<'s> {
 
 /// The vertices on each branch of a fork, up to its join.
 fn branches(graph: &Graph, fork: NodeIndex, join: Option<NodeIndex>) -> Vec<Vec<NodeIndex>> {
-    let branch = |first: NodeIndex| {
-        let mut found: IndexSet<NodeIndex> = Some(first).filter(|first| Some(*first) != join).into_iter().collect();
-        let mut next = 0;
-        while let Some(&index) = found.get_index(next) {
-            found.extend(graph.graph.neighbors(index).filter(|onward| Some(*onward) != join));
-            next += 1;
-        }
-        found.into_iter().collect()
-    };
+    let is_before_join = |index: &NodeIndex| Some(*index) != join;
+    let onward = |index| graph.graph.neighbors(index).filter(is_before_join);
+    let branch = |first: NodeIndex| reach(Some(first).filter(is_before_join), onward).into_iter().collect();
     graph.graph.neighbors(fork).map(branch).collect()
 }
 

@@ -10,7 +10,7 @@ use perfcast_metamodels::platform::Schema;
 use perfcast_metamodels::topology::Unbound;
 use perfcast_metamodels::trace::Rule;
 use perfcast_metamodels::uml::{Activity, Flow, Node, NodeKind, Scenario, Workload};
-use perfcast_metamodels::{Located, Name, UniqueNames};
+use perfcast_metamodels::{Located, Name, UniqueNames, reach};
 use petgraph::graph::NodeIndex;
 
 use super::draft::{DraftId, DraftWorkload, Kind, Onward};
@@ -22,14 +22,9 @@ use crate::assumptions::Assumption;
 /// The activities that these nodes call, and those that they call in turn.
 pub fn with_callees<'s>(schema: &'s Schema, nodes: impl Iterator<Item = &'s Node>) -> Vec<&'s Activity> {
     let called = |node: &'s Node| if let NodeKind::Call { activity, .. } = &node.kind { Some(activity) } else { None };
-    let mut names: IndexSet<&Name> = nodes.filter_map(called).collect();
-    let mut activities = Vec::new();
-    while let Some(&name) = names.get_index(activities.len()) {
-        let activity = &schema.behavior.activities[name];
-        names.extend(activity.flow.all_nodes().filter_map(|(_, node)| called(node)));
-        activities.push(activity);
-    }
-    activities
+    let activities = &schema.behavior.activities;
+    let callees = |name: &Name| activities[name].flow.all_nodes().filter_map(|(_, node)| called(node));
+    reach(nodes.filter_map(called), callees).into_iter().map(|name| &activities[name]).collect()
 }
 
 /// Whether anything in a flow, or in what it calls, takes time or bears on those that do.

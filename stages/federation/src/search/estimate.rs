@@ -21,12 +21,8 @@ pub struct Estimator<'a> {
 impl<'a> Estimator<'a> {
     /// `tallies` are those of the parts, each as a federate of its own.
     pub fn new(shape: &'a Shape, tallies: &[Tally], horizon: f64, event_cost: f64, delay: f64) -> Estimator<'a> {
-        let flows = shape
-            .successors
-            .iter()
-            .enumerate()
-            .flat_map(|(from, successors)| successors.iter().map(move |to| (from, *to)));
-        let traffic = flows
+        let traffic = shape
+            .flows()
             .filter(|(from, to)| from != to)
             .map(|(from, to)| (from, to, tallies[from].sent_to.get(&to).copied().unwrap_or(0.0)));
         Estimator {

@@ -155,7 +155,7 @@ impl<'d> Reader<'d> {
 
     /// MARTE's times are exponential means, unless they say otherwise.
     fn about_mean(&mut self, element: Element, time: &Located<Nfp>) -> Located<Expr> {
-        if time.statistic == Some(Statistic::Determ) || time.expr.contains(|part| matches!(part, Expr::Draw(..))) {
+        if time.statistic == Some(Statistic::Determ) || time.expr.has_draw() {
             return time.at.of(time.expr.clone());
         }
         let message = format!("`{}` on `{}` is the mean of an exponential distribution", time.expr, label(element));

@@ -159,16 +159,16 @@ impl<'d> Index<'d> {
 
     /// The elements that a feature refers to. References that lead nowhere are passed over.
     pub fn follow(&self, element: Element<'d>, feature: &str) -> impl Iterator<Item = Element<'d>> + use<'d> {
-        references(element, feature).iter().filter_map(|reference| self.find(reference)).collect::<Vec<_>>().into_iter()
+        references(element, feature)
+            .iter()
+            .filter_map(|reference| self.by_id(reference.id))
+            .collect::<Vec<_>>()
+            .into_iter()
     }
 
     /// The same, but a reference to a stereotype application gives the element that it is applied to.
     pub fn follow_to_base(&self, element: Element<'d>, feature: &str) -> impl Iterator<Item = Element<'d>> {
         self.follow(element, feature).map(|target| self.base(target).unwrap_or(target))
-    }
-
-    fn find(&self, reference: &Reference) -> Option<Element<'d>> {
-        self.by_id(reference.id)
     }
 
     /// An element without a name goes by what it is attached to.
@@ -184,7 +184,7 @@ impl<'d> Index<'d> {
 
     /// Like [`Self::follow`], for references that the prediction depends on: one that leads nowhere is reported.
     pub fn resolve(&self, element: Element<'d>, feature: &str, diagnostics: &mut Diagnostics) -> Vec<Element<'d>> {
-        for reference in references(element, feature).iter().filter(|reference| self.find(reference).is_none()) {
+        for reference in references(element, feature).iter().filter(|reference| self.by_id(reference.id).is_none()) {
             let subject = format!("`{feature}` of {}", self.describe(element));
             match reference.file {
                 // The libraries that come with a tool hold no behavior that takes time.

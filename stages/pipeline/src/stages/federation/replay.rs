@@ -1,8 +1,8 @@
 //! The `replay` stage.
 
 use perfcast_engine::Settings;
-use perfcast_federation::{check_replay, replay};
-use perfcast_metamodels::federation::Design;
+use perfcast_federation::Replay;
+
 use perfcast_metamodels::{Failed, Kind, Model};
 use serde::Deserialize;
 
@@ -22,7 +22,7 @@ struct Options {
     threads: Given,
 }
 
-struct Replay(Settings);
+struct ReplayStage(Settings);
 
 pub fn build(mut setup: Setup) -> Result<Box<dyn Stage>, Failed> {
     let Options { seed, precision, confidence, replications, budget, threads } =
@@ -39,17 +39,18 @@ pub fn build(mut setup: Setup) -> Result<Box<dyn Stage>, Failed> {
             "it runs to the horizon of the profile",
         );
     }
-    Ok(Box::new(Replay(settings)))
+    Ok(Box::new(ReplayStage(settings)))
 }
 
-fn checked<'m>(inputs: &[&'m Model], context: &mut Context) -> Result<&'m Design, Failed> {
+fn checked<'m>(inputs: &[&'m Model], context: &mut Context) -> Result<Replay<'m>, Failed> {
     let Model::Federation(design) = inputs[0] else { unreachable!("the chain has been type-checked") };
-    let needed = check_replay(design, context.diagnostics)?.0.into_keys().map(|name| (name, ())).collect();
+    let replay = Replay::new(design, context.diagnostics)?;
+    let needed = replay.parameters.0.keys().map(|name| (name.clone(), ())).collect();
     context.note_idle_settings(&design.uml.behavior.parameters, &needed);
-    Ok(design)
+    Ok(replay)
 }
 
-impl Stage for Replay {
+impl Stage for ReplayStage {
     fn needs(&self) -> &[Kind] {
         &[Kind::Federation]
     }
@@ -59,7 +60,7 @@ impl Stage for Replay {
     }
 
     fn run(&self, inputs: &[&Model], context: &mut Context) -> Result<Model, Failed> {
-        replay(checked(inputs, context)?, &self.0, context.monitor, context.diagnostics).map(Model::Results)
+        checked(inputs, context)?.run(&self.0, context.monitor, context.diagnostics).map(Model::Results)
     }
 
     fn check(&self, inputs: &[&Model], context: &mut Context) -> Result<Option<Model>, Failed> {

@@ -1,0 +1,18 @@
+//! Reachability in graphs that are only implied by a model's references.
+
+use std::hash::Hash;
+
+use indexmap::IndexSet;
+
+/// The starts and all that `onward` leads to from them, each once, the nearest first.
+pub fn reach<T: Copy + Eq + Hash, I: IntoIterator<Item = T>>(
+    starts: impl IntoIterator<Item = T>,
+    mut onward: impl FnMut(T) -> I,
+) -> IndexSet<T> {
+    let (mut found, mut next) = (IndexSet::from_iter(starts), 0);
+    while let Some(&item) = found.get_index(next) {
+        found.extend(onward(item));
+        next += 1;
+    }
+    found
+}
