@@ -27,7 +27,8 @@ use perfcast_report::Colour;
 /// What a simulation found. The types mirror `results.json`.
 pub mod results {
     pub use perfcast_metamodels::results::{
-        Assignment, Element, ElementKind, Measure, Metric, MetricUnit, ParameterValue, Point, Results, Status, Wait,
+        Assignment, Element, ElementKind, Measure, Metric, MetricUnit, ParameterValue, Point, RankedPartition, Results,
+        Status, Wait,
     };
 }
 

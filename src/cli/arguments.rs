@@ -27,7 +27,7 @@ pub enum Command {
     Check(Input),
     /// Show an input or a saved model
     Inspect {
-        /// A UML model, a pipeline, or any file that a run has saved
+        /// A UML or SysML model, a pipeline, or any file that a run has saved
         file: PathBuf,
         #[arg(long, value_enum, default_value_t = Format::Summary)]
         format: Format,
@@ -43,7 +43,7 @@ pub enum Format {
 
 #[derive(Args)]
 pub struct Input {
-    /// A pipeline, a UML model (XMI), a queueing network, or a model that a run has saved
+    /// A pipeline, a UML or SysML model, a queueing network, or a model that a run has saved
     pub input: PathBuf,
     /// Give a variable a value, such as `rate=20` or `think=2s`. Several values make a sweep
     #[arg(long, value_name = "NAME=VALUE[,VALUE...]", value_parser = setting)]

@@ -148,6 +148,25 @@ fn the_queueing_method_takes_the_users_hosts_and_activities() {
 }
 
 #[test]
+fn each_pair_of_federates_has_the_time_of_its_own_link() {
+    let system = "perfcast: sysml/1
+parts: {a: {service: 1, jobs: 1}, b: {service: 1}, c: {service: 1}}
+flows: [{from: a, to: b, prob: 0.5}, {from: a, to: c}, {from: b, to: a}, {from: c, to: a}]";
+    let deployment = format!(
+        "{DEPLOYMENT}  Far: {{kind: path, ends: [Fast, Spare], marte: {{stereotypes: [GaCommHost], blockT: [50 ms]}}}}"
+    );
+    let time = |of_b, of_c| {
+        let counts =
+            format!("A: {{n1: 0, n2: 1, n3: 0}}, B: {{n1: 0, n2: {of_b}, n3: 0}}, C: {{n1: 0, n2: {of_c}, n3: 0}}");
+        let stages = format!("read: {{file: system}}, partition: {{federates: {{A: [a], B: [b], C: [c]}}}}, profile: {{counts: {{{counts}}}}},
+             federate: {{event_cost: 10 ms, deployment: deployment, hosts: {{C: Spare}}}}, {CONSTANT}");
+        run(system, &deployment, &stages)
+    };
+    time(100, 1).expect(Run, "run", ExecutionTime, 100.0 * 0.07);
+    time(1, 100).expect(Run, "run", ExecutionTime, 100.0 * 0.11);
+}
+
+#[test]
 fn federates_that_never_meet_take_as_long_as_the_busier_host() {
     let replay = |options| {
         let federate = format!("federate: {{event_cost: 10 ms, deployment: deployment, {options}}}");
