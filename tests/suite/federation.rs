@@ -182,6 +182,14 @@ fn federates_that_never_meet_take_as_long_as_the_busier_host() {
 }
 
 #[test]
+fn a_federate_that_falls_far_behind_loses_no_event() {
+    let federate = "federate: {event_cost: 10 ms, deployment: deployment}, replay: {replications: 2}";
+    run(APART, DEPLOYMENT, &format!("{SPLIT}, profile: {{horizon: 400000.5}}, {federate}"))
+        .expect(Run, "run", ExecutionTime, 4000.01)
+        .expect(Run, "run", SequentialTime, 12000.02);
+}
+
+#[test]
 fn a_profile_counts_what_crosses_the_cut() {
     let scratch = Scratch::new();
     scratch.write("system", PAIR);

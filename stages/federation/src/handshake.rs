@@ -12,6 +12,7 @@ use perfcast_engine::Monitor;
 
 use crate::platform::Platform;
 use crate::timeline::{Service, Stopped, Timeline};
+use crate::timelines::Timelines;
 
 /// The wall-clock seconds of one replay.
 pub struct Outcome {
@@ -190,7 +191,7 @@ fn lowest(peers: &[Peer], promise: impl Fn(&Peer) -> f64) -> usize {
 }
 
 struct Federation<'a> {
-    timeline: Timeline<'a>,
+    timeline: Timelines<'a>,
     platform: &'a Platform,
     horizon: f64,
     now: f64,
@@ -201,16 +202,17 @@ struct Federation<'a> {
     outcome: Outcome,
 }
 
-pub fn play(
-    timeline: Timeline,
-    platform: &Platform,
+/// `timeline` must give the same events each time that it is called.
+pub fn play<'a>(
+    timeline: &'a dyn Fn() -> Timeline<'a>,
+    platform: &'a Platform,
     lookaheads: &[f64],
     horizon: f64,
     monitor: &dyn Monitor,
 ) -> Result<Outcome, Stopped> {
     let count = lookaheads.len();
     let mut federation = Federation {
-        timeline,
+        timeline: Timelines::new(timeline, count),
         platform,
         horizon,
         now: 0.0,

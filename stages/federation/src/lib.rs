@@ -10,6 +10,7 @@ mod profile;
 mod replay;
 mod search;
 mod timeline;
+mod timelines;
 
 pub use components::components_to_system;
 pub use profile::{Basis, profile};

@@ -120,9 +120,10 @@ impl<'d> Replay<'d> {
     ) -> Result<Point, Stopped> {
         let script = self.system.script();
         let play = |replication| {
-            let timeline =
-                self.system.timeline(script.play(settings.seed, replication, self.horizon), &self.homes, self.horizon);
-            handshake::play(timeline, platform, &self.lookaheads, self.horizon, monitor)
+            let timeline = || {
+                self.system.timeline(script.play(settings.seed, replication, self.horizon), &self.homes, self.horizon)
+            };
+            handshake::play(&timeline, platform, &self.lookaheads, self.horizon, monitor)
         };
         let mut estimates =
             Estimates { federates: vec![Default::default(); self.lookaheads.len()], ..Default::default() };

@@ -107,6 +107,16 @@ struct Log {
     /// The times of arrivals that no event of the system brings about.
     spontaneous: VecDeque<f64>,
     is_open: bool,
+    /// Nobody will take its events.
+    is_forgotten: bool,
+}
+
+impl Log {
+    fn drain(&mut self) -> impl Iterator<Item = Event> {
+        self.taken += self.events.len() as u64;
+        self.spontaneous.clear();
+        self.events.drain(..)
+    }
 }
 
 struct PartState {
@@ -142,6 +152,7 @@ impl Timeline<'_> {
                 .for_each(|visit| self.book.note(*visit, self.passages[visit.node.index()])),
             None => self.is_over = true,
         }
+        self.book.logs.iter_mut().filter(|log| log.is_forgotten).for_each(|log| drop(log.drain()));
         Ok(!self.is_over)
     }
 
@@ -152,10 +163,17 @@ impl Timeline<'_> {
 
     /// Takes all of a federate's logged events, whether or not their services are filled in.
     pub fn drain(&mut self, federate: usize) -> impl Iterator<Item = Event> {
-        let log = &mut self.book.logs[federate];
-        log.taken += log.events.len() as u64;
-        log.spontaneous.clear();
-        log.events.drain(..)
+        self.book.logs[federate].drain()
+    }
+
+    /// The events logged for a federate that it has not yet taken.
+    pub fn waiting(&self, federate: usize) -> usize {
+        self.book.logs[federate].events.len()
+    }
+
+    /// Stops keeping a federate's events.
+    pub fn forget(&mut self, federate: usize) {
+        self.book.logs[federate] = Log { is_forgotten: true, ..Log::default() };
     }
 
     /// The time of the federate's next arrival from outside the system, which it knows without being told.

@@ -61,8 +61,8 @@ pub fn search(
             (Platform::uniform(federates, event_cost, delay), runnable.shape.lookaheads(homes, federates));
         let (mut sequential, mut time) = (0.0, 0.0);
         for run in 0..runs as u32 {
-            let timeline = runnable.timeline(script.play(seed, run, shortened), homes, shortened);
-            let outcome = handshake::play(timeline, &platform, &lookaheads, shortened, monitor)?;
+            let timeline = || runnable.timeline(script.play(seed, run, shortened), homes, shortened);
+            let outcome = handshake::play(&timeline, &platform, &lookaheads, shortened, monitor)?;
             (sequential, time) = (sequential + outcome.events as f64 * event_cost, time + outcome.time);
         }
         Ok(if time > 0.0 { sequential / time } else { 1.0 })
