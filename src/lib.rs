@@ -115,7 +115,12 @@ impl Run {
                 }
             }
         }
-        match Pipeline::open(&self.input, &self.request, workspace)?.run(Mode::Run, workspace, &Unmonitored, |_| ())? {
+        match Pipeline::open(&[self.input], &self.request, workspace)?.run(
+            Mode::Run,
+            workspace,
+            &Unmonitored,
+            |_| (),
+        )? {
             Model::Results(results) => Ok(results),
             _ => Err(workspace.diagnostics.error(
                 &nowhere,

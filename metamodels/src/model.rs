@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::expr::Expr;
 use crate::parameters::Parameters;
-use crate::{Diagnostics, Location, Name, eqn, federation, platform, results, sysml, topology, uml};
+use crate::{Diagnostics, Location, Name, Named, eqn, federation, platform, results, sysml, topology, uml};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(untagged)]
@@ -88,6 +88,24 @@ impl Model {
 
     /// The variables, after declaring those that are used without a declaration.
     pub fn declare_parameters(&mut self) -> Option<&mut Parameters> {
+        let (used, parameters) = self.variables()?;
+        for name in used {
+            parameters.0.entry(name).or_default();
+        }
+        Some(parameters)
+    }
+
+    /// The variables that some value uses and that have none themselves.
+    pub fn unset_variables(&mut self) -> Named<()> {
+        let Some((used, parameters)) = self.variables() else { return Named::new() };
+        used.into_iter()
+            .filter(|name| parameters.0.get(name).is_none_or(|values| values.0.is_empty()))
+            .map(|name| (name, ()))
+            .collect()
+    }
+
+    /// Each use of a variable, and the declarations.
+    fn variables(&mut self) -> Option<(Vec<Name>, &mut Parameters)> {
         let mut used: Vec<Name> = Vec::new();
         let mut note = |at: &Location, expr: &Expr| {
             used.extend(expr.variables().into_iter().map(|name| at.of(name.to_owned())));
@@ -120,9 +138,6 @@ impl Model {
         for (name, values) in &parameters.0 {
             values.0.iter().for_each(|value| note(&name.at, value));
         }
-        for name in used {
-            parameters.0.entry(name).or_default();
-        }
-        Some(parameters)
+        Some((used, parameters))
     }
 }

@@ -100,6 +100,13 @@ impl Schema {
                 diagnostics.resolve(name, "pool", pool, &self.pools);
             }
         }
+        for name in self.behavior.interactions.keys() {
+            diagnostics.error(
+                &name.at,
+                format!("a platform cannot hold the interaction `{name}`"),
+                "keep it in the `uml` model: `platform` makes an activity of it",
+            );
+        }
         self.behavior.validate(&self.placements, diagnostics);
     }
 }

@@ -32,6 +32,8 @@ pub enum Rule {
     ResourceToPool,
     DeploymentToPlacement,
     RtiLeftOut,
+    InteractionToActivity,
+    UseCaseToLane,
 
     HostToStation,
     NetworkToStation,

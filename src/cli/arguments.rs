@@ -25,6 +25,15 @@ pub enum Command {
     Run(Box<Run>),
     /// Read, transform and validate, and simulate nothing
     Check(Input),
+    /// Write a pipeline for a model, with a blank for every value that the model lacks
+    Init {
+        /// The model, or the XMI files of one model
+        #[arg(required = true, value_name = "MODEL")]
+        model: Vec<PathBuf>,
+        /// The pipeline's file, which must not exist yet [default: <name of the model>.pipeline.yaml]
+        #[arg(long, value_name = "FILE")]
+        out: Option<PathBuf>,
+    },
     /// Show an input or a saved model
     Inspect {
         /// A UML or SysML model, a pipeline, or any file that a run has saved
@@ -43,8 +52,9 @@ pub enum Format {
 
 #[derive(Args)]
 pub struct Input {
-    /// A pipeline, a UML or SysML model, a queueing network, or a model that a run has saved
-    pub input: PathBuf,
+    /// A pipeline, a UML or SysML model, a queueing network, or a model that a run has saved; or the XMI files of one model
+    #[arg(required = true, value_name = "INPUT")]
+    pub input: Vec<PathBuf>,
     /// Give a variable a value, such as `rate=20` or `think=2s`. Several values make a sweep
     #[arg(long, value_name = "NAME=VALUE[,VALUE...]", value_parser = setting)]
     set: Vec<(Name, Values)>,
@@ -112,7 +122,7 @@ impl Run {
             self;
         Request {
             simulate: SimulateOptions { seed, precision, confidence, replications, horizon, warmup, budget, threads },
-            out: out.or_else(|| Some(Path::new("out").join(input.input.file_stem().unwrap_or_default()))),
+            out: out.or_else(|| Some(Path::new("out").join(input.input[0].file_stem().unwrap_or_default()))),
             ..input.request()
         }
     }

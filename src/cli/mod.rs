@@ -4,7 +4,7 @@ mod arguments;
 mod progress;
 mod terminal;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -38,6 +38,7 @@ pub fn main() -> ExitCode {
     let answer = match Arguments::parse().command {
         Command::Run(arguments) => run(*arguments, &mut workspace, &mut printer),
         Command::Check(input) => check(&input, &mut workspace).map(Answer::from),
+        Command::Init { model, out } => init(&model, out, &mut workspace).map(Answer::from),
         Command::Inspect { file, format } => inspect(&file, format, &mut workspace).map(Answer::from),
     };
     printer.catch_up(&workspace);
@@ -89,11 +90,22 @@ fn check(input: &Input, workspace: &mut Workspace) -> Result<String, Failed> {
     Ok(format!("{}\nNo errors.\n", summary(&model)))
 }
 
+fn init(model: &[PathBuf], file: Option<PathBuf>, workspace: &mut Workspace) -> Result<String, Failed> {
+    let file =
+        file.unwrap_or_else(|| format!("{}.pipeline.yaml", model[0].file_stem().unwrap_or_default().display()).into());
+    let blanks = match perfcast_pipeline::init(model, &file, workspace)? {
+        0 => "The model lacks no value".to_owned(),
+        1 => "Fill in its 1 blank".to_owned(),
+        count => format!("Fill in its {count} blanks"),
+    };
+    Ok(format!("Wrote {}. {blanks}; then give it to `perfcast run`.\n", file.display()))
+}
+
 fn inspect(file: &Path, format: Format, workspace: &mut Workspace) -> Result<String, Failed> {
     let document = workspace.open(file, &Location::default())?;
     if document.kind == DocumentKind::Pipeline {
         let request = Request::default();
-        let pipeline = Pipeline::open(file, &request, workspace)?;
+        let pipeline = Pipeline::open(&[file.to_owned()], &request, workspace)?;
         let stages =
             pipeline.stages().zip(1..).map(|((name, kind), number)| format!("{number:02} {name} gives {kind}\n"));
         return Ok(match format {

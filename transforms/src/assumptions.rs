@@ -10,8 +10,20 @@ pub enum Assumption {
     PolicyAsFifo,
     NodeBeforeArtifact,
     PoolOfOne,
+    OneAtATime,
+
+    FollowsDrawing,
+    ReplyFromAnother,
+    NotAwaited,
+    FragmentWaits,
+    BreakEndsOperand,
+    NoExclusion,
+    NeverHappens,
 
     NoPattern,
+    ScaledMix,
+    NoPopulation,
+    FullBursts,
     RunsOnce,
     LeftOutUntimed,
     NeverStarted,
@@ -61,7 +73,9 @@ impl Assumption {
             TagLeftOut(tag) => {
                 return (format!("`{tag}` on {names} is not modelled"), "if it matters, fold it into a demand");
             }
-            BaseUnit(unit) => return (format!("values without a unit are in {unit}, for {names}"), "add `unit=...`"),
+            BaseUnit(unit) => {
+                return (format!("values without a unit are in {unit}, for {names}"), "add a unit, such as `(5, ms)`");
+            }
             PolicyAsFifo => {
                 ("the scheduling policy of {} is modelled as FIFO", "use FIFO, RoundRobin or FixedPriority")
             }
@@ -70,6 +84,46 @@ impl Assumption {
             }
             PoolOfOne => ("the pool of {} has one token", "set `poolSize`"),
 
+            OneAtATime => (
+                "as SPT has it, a use case serves one request at a time, and its response time includes the wait: {}",
+                "for more at once, give it a number under `supply: { pools }`",
+            ),
+
+            FollowsDrawing => (
+                "nothing reaches the lifeline of {} before it acts, so it is taken to follow what is drawn above it",
+                "draw the message that sets it off",
+            ),
+            ReplyFromAnother => (
+                "{} does not come from the lifeline that was called, and is taken as that call's reply",
+                "draw the reply from the lifeline that was called",
+            ),
+            NotAwaited => (
+                "nothing comes back from {}, so it loads the system and the request does not wait for it",
+                "for the request to wait, draw a message back",
+            ),
+            FragmentWaits => (
+                "{} ends only when the asynchronous work in it has ended, although its sender could go on sooner",
+                "for work that runs side by side, draw a `par`",
+            ),
+            BreakEndsOperand => (
+                "{} skips the rest of its own operand, and does not end a loop around it",
+                "give the loop the mean number of passes as its `rep`",
+            ),
+            NoExclusion => (
+                "the critical region {} does not keep other requests out",
+                "acquire and release a pool of one token with `GaAcqStep` and `GaRelStep`",
+            ),
+            NeverHappens => ("{} shows what must not happen, and is left out", "use `opt` for what happens sometimes"),
+
+            FullBursts => (
+                "each burst of {} brings its whole size at one instant, and the stated gap lies between bursts",
+                "if bursts are smaller on average, give their mean size",
+            ),
+            ScaledMix => (
+                "the probabilities of the scenarios of {} do not add up to 1, and are scaled to it",
+                "make them add up to 1 for each workload",
+            ),
+            NoPopulation => ("the closed workload of {} has one user", "give it a `population`"),
             NoPattern => (
                 "the workload of {} is one user without think time",
                 "give it a `pattern`, such as `open(arrivalRate=5 Hz)`",
@@ -107,13 +161,15 @@ impl Assumption {
             Unreachable => ("no job ever comes to {}", "connect it or delete it"),
             EqualBranches => (
                 "the branches without `prob` after {} share what is left equally",
-                "put a `GaStep` with `prob` on each edge",
+                "put a `GaStep` with `prob` on each edge or operand, or supply the probabilities",
             ),
             FinalEndsBranch => (
                 "reaching {} ends its own branch only: the request lasts until its other branches end",
                 "join the branches before the final node",
             ),
-            LoopRunsOnce => ("the body of {} runs once", "give the loop a `GaStep` with `rep`"),
+            LoopRunsOnce => {
+                ("the body of {} runs once", "give the loop a `GaStep` with `rep`, or supply its repetitions")
+            }
             DemandIsTotal => (
                 "the demand on {} is taken as the total of the steps inside, and is not added",
                 "put extra demand on a step of its own",

@@ -4,12 +4,16 @@
 
 mod assumptions;
 pub mod federate;
+mod findings;
+mod interactions;
 mod parameterize;
 mod platform;
 mod routes;
+pub mod supply;
 pub mod system;
 mod topology;
 
+pub use findings::findings;
 pub use parameterize::{Options, parameterize};
 pub use platform::platform;
 pub use routes::Routes;

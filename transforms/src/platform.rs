@@ -1,4 +1,4 @@
-//! From a UML model's classifiers to the horizontal schema.
+//! From a UML model's classifiers to the horizontal schema, whose behavior is all activities.
 
 use indexmap::IndexSet;
 use perfcast_metamodels::eqn::Discipline;
@@ -6,20 +6,23 @@ use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::marte::{Annotation, Input, SchedPolicy, Stereotype};
 use perfcast_metamodels::platform::{Host, Network, Placement, Pool, Schema};
 use perfcast_metamodels::trace::Rule;
-use perfcast_metamodels::uml::{Classifier, ClassifierKind, Model, NodeKind};
-use perfcast_metamodels::{Diagnostics, Name, reach};
+use perfcast_metamodels::uml::{Classifier, ClassifierKind, Lane, Model, NodeKind};
+use perfcast_metamodels::{Diagnostics, Name, UniqueNames, reach};
 
 use crate::assumptions::{Assumption, Assumptions};
+use crate::interactions::interactions_to_activities;
 
 pub fn platform(model: &Model, diagnostics: &mut Diagnostics) -> Schema {
-    let steps = || model.behavior.activities.values().flat_map(|activity| activity.flow.annotations());
-    let mut builder = Builder {
-        model,
-        acquired: steps().flat_map(|step| [&step.acq_res, &step.rel_res]).flatten().collect(),
-        has_priorities: steps().any(|step| step.priority.is_some()),
-        schema: Schema { behavior: model.behavior.clone(), ..Schema::default() },
-        assumptions: Assumptions::default(),
-    };
+    let (mut behavior, mut assumptions) = (model.behavior.clone(), Assumptions::default());
+    let has_networks = model.classifiers.values().any(|classifier| classifier.marte.is(Stereotype::GaCommHost));
+    let made = interactions_to_activities(&mut behavior, has_networks, &mut assumptions, diagnostics);
+    let steps = || behavior.activities.values().flat_map(|activity| activity.flow.annotations());
+    let own = |name: &Name| model.classifiers.get_key_value(name).map(|(name, _)| name);
+    let acquired = steps().flat_map(|step| [&step.acq_res, &step.rel_res]).flatten().filter_map(own).collect();
+    let has_priorities = steps().any(|step| step.priority.is_some());
+    let mut builder =
+        Builder { model, acquired, has_priorities, schema: Schema { behavior, ..Schema::default() }, assumptions };
+    made.into_iter().for_each(|(source, rule, target)| builder.schema.trace.record(&source, rule, target));
     let left_out = builder.rti_left_out();
     let kept = || model.classifiers.iter().filter(|(name, _)| !left_out.contains(name));
     for (name, classifier) in kept() {
@@ -28,12 +31,15 @@ pub fn platform(model: &Model, diagnostics: &mut Diagnostics) -> Schema {
             builder.comm_host_to_network(name, classifier),
             builder.resource_to_pool(name, classifier),
         ];
-        builder.assumptions.note_unused(name, &classifier.marte, &used.concat());
+        // A use case's probability has gone to the workloads that run it.
+        let of_kind: &[Input] = if classifier.kind == ClassifierKind::UseCase { &[Input::Prob] } else { &[] };
+        builder.assumptions.note_unused(name, &classifier.marte, &[&used.concat(), of_kind].concat());
     }
     for (name, classifier) in kept() {
         builder.path_to_links(name, classifier);
         builder.deployment_to_placement(name, classifier);
     }
+    builder.use_case_to_lane();
     builder.assumptions.report(diagnostics);
     builder.schema
 }
@@ -51,7 +57,7 @@ impl<'m> Builder<'m> {
     /// The RTI server and the federation manager act only as a federation starts and ends. They are left out, with the
     /// nodes that run nothing else, unless the model gives them something to do.
     fn rti_left_out(&mut self) -> IndexSet<&'m Name> {
-        let Model { classifiers, behavior, .. } = self.model;
+        let (classifiers, behavior) = (&self.model.classifiers, &self.schema.behavior);
         let is_rti = |name: &Name| {
             let letters: String = name.to_lowercase().chars().filter(|letter| letter.is_alphabetic()).collect();
             ["rtiserver", "rtiexec", "federationmanager"].iter().any(|known| letters.starts_with(known))
@@ -64,7 +70,8 @@ impl<'m> Builder<'m> {
                 if let NodeKind::Send { target, .. } = &node.kind { target.as_ref() } else { None }
             }));
         }
-        let used: IndexSet<&Name> = used.into_iter().flat_map(|name| self.surroundings(name)).collect();
+        let used = used.into_iter().filter_map(|name| Some(classifiers.get_key_value(name)?.0));
+        let used: IndexSet<&Name> = used.flat_map(|name| self.surroundings(name)).collect();
         let idle = classifiers.iter().filter(|(name, classifier)| {
             is_rti(name) && classifier.kind != ClassifierKind::Path && !used.contains(name)
         });
@@ -152,11 +159,36 @@ impl<'m> Builder<'m> {
                 self.assumptions.note(Assumption::PoolOfOne, name);
                 (name.at.of(Expr::Number(1.0).into()), &[])
             }
+            (None, _) if classifier.kind == ClassifierKind::UseCase && marte.is(Stereotype::Spt) => {
+                self.assumptions.note(Assumption::OneAtATime, name);
+                (name.at.of(Expr::Number(1.0).into()), &[])
+            }
             (None, _) => return &[],
         };
         self.schema.pools.insert(name.clone(), Pool { size });
         self.schema.trace.record(name, Rule::ResourceToPool, name.as_str());
         used
+    }
+
+    /// A request holds a token of its use case's pool for as long as it is in the use case's activity.
+    fn use_case_to_lane(&mut self) {
+        let Schema { behavior, pools, trace, .. } = &mut self.schema;
+        let is_pooled =
+            |name: &Name| pools.contains_key(name) && self.model.classifiers[name].kind == ClassifierKind::UseCase;
+        for activity in behavior.activities.values_mut() {
+            let Some(use_case) = activity.context.clone().filter(is_pooled) else { continue };
+            let mut names = UniqueNames::default();
+            activity.lanes.keys().for_each(|lane| _ = names.claim(lane));
+            let lane = use_case.at.of(names.claim(&use_case));
+            trace.record(&use_case, Rule::UseCaseToLane, lane.as_str());
+            activity.lanes.insert(lane.clone(), Lane { within: None, represents: Some(use_case) });
+            for node in activity.flow.nodes.values_mut() {
+                let is_border = matches!(node.kind, NodeKind::Initial | NodeKind::ActivityFinal | NodeKind::FlowFinal);
+                if is_border || !node.floats() {
+                    node.callers.insert(0, lane.clone());
+                }
+            }
+        }
     }
 
     /// A path links its ends, through itself if it is a network. A nested node is linked to the node around it.
@@ -180,8 +212,18 @@ impl<'m> Builder<'m> {
 
     fn deployment_to_placement(&mut self, name: &'m Name, classifier: &Classifier) {
         let around = self.surroundings(name);
+        // An instance's own pool takes the place of that of its class, and of the class's artifacts.
+        let class = classifier
+            .owner
+            .as_ref()
+            .filter(|_| classifier.kind == ClassifierKind::Instance && self.schema.pools.contains_key(name));
+        let class = class.filter(|class| self.model.classifiers[*class].kind != ClassifierKind::Node);
+        let replaced: Vec<&Name> =
+            class.into_iter().flat_map(|class| self.model.classifiers[class].artifacts.iter().chain([class])).collect();
         // A step that acquires a pool itself says when the token is held, so lanes do not.
-        let is_held = |outer: &&&Name| self.schema.pools.contains_key(**outer) && !self.acquired.contains(**outer);
+        let is_held = |outer: &&&Name| {
+            self.schema.pools.contains_key(**outer) && !self.acquired.contains(**outer) && !replaced.contains(outer)
+        };
         let pools = around.iter().rev().filter(is_held).map(|pool| (*pool).clone()).collect();
         let is_processor =
             |name: &Name| self.schema.hosts.get(name).is_some_and(|host| host.discipline != Discipline::Delay);

@@ -200,10 +200,11 @@ pub fn system_to_network(
             Station { discipline: Default::default(), servers: part.servers.clone(), speed: None, capacity: None };
         network.stations.insert(name.clone(), station);
         let initial = part.jobs.clone().map(|jobs| ("jobs", Load::Finite { jobs, at: None }));
-        for (what, load) in initial
-            .into_iter()
-            .chain(part.interarrival.clone().map(|interarrival| ("arrivals", Load::Open { interarrival, at: None })))
-        {
+        for (what, load) in initial.into_iter().chain(
+            part.interarrival
+                .clone()
+                .map(|interarrival| ("arrivals", Load::Open { interarrival, batch: None, at: None })),
+        ) {
             let start = router(name.at.of(format!("{what} of {name}")), name, Passage::Enters(index));
             network.workloads.value.insert(start.clone(), Workload { load, priority: None, scenario: None, start });
         }

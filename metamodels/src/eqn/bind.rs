@@ -174,8 +174,10 @@ impl<'a> Binder<'a> {
                 let at = optional_time("at", at).unwrap_or(zero);
                 bound::Load::Finite { jobs: self.count(field(name, "jobs", jobs), 0), at }
             }
-            Load::Open { interarrival, at } => {
-                let (at, field) = (optional_time("at", at), field(name, "interarrival", interarrival));
+            Load::Open { interarrival, batch, at } => {
+                let at = optional_time("at", at);
+                let batch = batch.as_ref().map_or(1, |batch| self.batch(field(name, "batch", batch)));
+                let field = field(name, "interarrival", interarrival);
                 let interarrival = self.time(field);
                 if interarrival.is_zero() {
                     self.refuse(
@@ -184,7 +186,7 @@ impl<'a> Binder<'a> {
                         "use `jobs` for requests that come at once",
                     );
                 }
-                bound::Load::Open { interarrival, at }
+                bound::Load::Open { interarrival, batch, at }
             }
         };
         bound::Workload {
@@ -325,6 +327,18 @@ impl<'a> Binder<'a> {
     fn priority(&mut self, owner: &Name, expr: &Option<Located<Expr>>) -> Option<i32> {
         let is_whole = |number: f64| f64::from(number as i32) == number;
         self.number(field(owner, "priority", expr.as_ref()?), is_whole, "a whole number").map(|number| number as i32)
+    }
+
+    fn batch(&mut self, field: Field) -> u32 {
+        let batch = self.count(field, 1);
+        if batch > bound::LARGEST_BATCH {
+            self.refuse(
+                field,
+                &format!("is past the limit of {} requests", bound::LARGEST_BATCH),
+                "use smaller batches",
+            );
+        }
+        batch
     }
 
     fn count(&mut self, field: Field, least: u32) -> u32 {

@@ -28,6 +28,7 @@ ids!(NodeId, StationId, PoolId, StepId, ScenarioId);
 pub const MOST_WORKLOADS: usize = u16::MAX as usize;
 /// The limit on all populations and finite workloads together.
 pub const MOST_USERS: u64 = 100_000_000;
+pub const LARGEST_BATCH: u32 = 1_000_000;
 
 /// Only [`super::Network::bind`] makes one. Every id in it is in range, every time is at least zero, and the
 /// probabilities of each node's successors are above zero and add up to 1.
@@ -71,7 +72,7 @@ pub struct Workload {
 #[derive(Clone, Debug)]
 pub enum Load {
     Closed { population: u32, think: Variate },
-    Open { interarrival: Variate, at: Option<Variate> },
+    Open { interarrival: Variate, batch: u32, at: Option<Variate> },
     Finite { jobs: u32, at: Variate },
 }
 

@@ -48,8 +48,8 @@ impl Network {
     pub fn offered_load(&self) -> Option<Vec<f64>> {
         let mut rates = Vec::new();
         for workload in &self.workloads {
-            if let Load::Open { interarrival, .. } = &workload.load {
-                rates.push((workload.start, 1.0 / interarrival.mean()?));
+            if let Load::Open { interarrival, batch, .. } = &workload.load {
+                rates.push((workload.start, f64::from(*batch) / interarrival.mean()?));
             }
         }
         let mut loads = vec![0.0; self.stations.len()];

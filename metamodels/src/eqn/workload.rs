@@ -21,9 +21,10 @@ pub enum Load<V> {
         population: Located<V>,
         think: Option<Located<V>>,
     },
-    /// `at` is the time of the first arrival.
+    /// `at` is the time of the first arrival, and `batch` the requests that each arrival brings.
     Open {
         interarrival: Located<V>,
+        batch: Option<Located<V>>,
         at: Option<Located<V>>,
     },
     Finite {
@@ -38,9 +39,11 @@ impl<V> Workload<V> {
             Load::Closed { population, think } => {
                 Load::Closed { population: convert(population), think: think.as_ref().map(&mut convert) }
             }
-            Load::Open { interarrival, at } => {
-                Load::Open { interarrival: convert(interarrival), at: at.as_ref().map(&mut convert) }
-            }
+            Load::Open { interarrival, batch, at } => Load::Open {
+                interarrival: convert(interarrival),
+                batch: batch.as_ref().map(&mut convert),
+                at: at.as_ref().map(&mut convert),
+            },
             Load::Finite { jobs, at } => Load::Finite { jobs: convert(jobs), at: at.as_ref().map(&mut convert) },
         };
         let priority = self.priority.as_ref().map(convert);
@@ -59,6 +62,8 @@ struct Fields<V> {
     #[serde(skip_serializing_if = "Option::is_none")]
     interarrival: Option<Located<V>>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    batch: Option<Located<V>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     jobs: Option<Located<V>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     at: Option<Located<V>>,
@@ -73,14 +78,14 @@ impl<V> TryFrom<Fields<V>> for Workload<V> {
     type Error = &'static str;
 
     fn try_from(fields: Fields<V>) -> Result<Self, &'static str> {
-        let Fields { population, think, interarrival, jobs, at, priority, scenario, start } = fields;
-        let load = match (population, think, interarrival, jobs, at) {
-            (Some(population), think, None, None, None) => Load::Closed { population, think },
-            (None, None, Some(interarrival), None, at) => Load::Open { interarrival, at },
-            (None, None, None, Some(jobs), at) => Load::Finite { jobs, at },
+        let Fields { population, think, interarrival, batch, jobs, at, priority, scenario, start } = fields;
+        let load = match (population, think, interarrival, batch, jobs, at) {
+            (Some(population), think, None, None, None, None) => Load::Closed { population, think },
+            (None, None, Some(interarrival), batch, None, at) => Load::Open { interarrival, batch, at },
+            (None, None, None, None, Some(jobs), at) => Load::Finite { jobs, at },
             _ => {
                 return Err("the keys do not make one kind of workload\n\
-                    a closed one has `population` and `think`, an open one `interarrival`, a finite one `jobs` and `at`");
+                    a closed one has `population` and `think`, an open one `interarrival` and `batch`, a finite one `jobs` and `at`");
             }
         };
         Ok(Workload { load, priority, scenario, start })
@@ -89,11 +94,11 @@ impl<V> TryFrom<Fields<V>> for Workload<V> {
 
 impl<V> From<Workload<V>> for Fields<V> {
     fn from(Workload { load, priority, scenario, start }: Workload<V>) -> Self {
-        let (population, think, interarrival, jobs, at) = match load {
-            Load::Closed { population, think } => (Some(population), think, None, None, None),
-            Load::Open { interarrival, at } => (None, None, Some(interarrival), None, at),
-            Load::Finite { jobs, at } => (None, None, None, Some(jobs), at),
+        let (population, think, interarrival, batch, jobs, at) = match load {
+            Load::Closed { population, think } => (Some(population), think, None, None, None, None),
+            Load::Open { interarrival, batch, at } => (None, None, Some(interarrival), batch, None, at),
+            Load::Finite { jobs, at } => (None, None, None, None, Some(jobs), at),
         };
-        Fields { population, think, interarrival, jobs, at, priority, scenario, start }
+        Fields { population, think, interarrival, batch, jobs, at, priority, scenario, start }
     }
 }

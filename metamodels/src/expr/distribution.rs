@@ -85,7 +85,7 @@ impl Family {
         ]
     };
 
-    pub(super) fn named(name: &str) -> Option<Family> {
+    pub(crate) fn named(name: &str) -> Option<Family> {
         let name = if name == "exponential" { "exp" } else { name };
         Family::ALL.into_iter().find(|family| family.name() == name)
     }
@@ -112,7 +112,7 @@ impl Family {
         self.signature().0
     }
 
-    pub(super) fn parameters(self) -> &'static [&'static str] {
+    pub(crate) fn parameters(self) -> &'static [&'static str] {
         self.signature().1
     }
 

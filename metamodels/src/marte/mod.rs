@@ -1,9 +1,12 @@
 //! The performance annotations of the MARTE profile (GQAM, PAM and GRM) and its value language, VSL.
+//!
+//! The tags of the older SPT profile are read into the same annotations.
 
 mod nfp;
 mod pattern;
 #[cfg(test)]
 mod tests;
+pub mod tvl;
 mod variable;
 
 use std::sync::LazyLock;
@@ -36,6 +39,12 @@ pub struct Annotation {
     /// On a step, a wait before its demand. On a network, the latency.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub block_t: Vec<Tag>,
+    /// SPT's wait before a step, which its repetitions do not repeat.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub delay: Option<Tag>,
+    /// SPT's wait between the repetitions of a step.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub interval: Option<Tag>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub msg_size: Vec<Tag>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -92,6 +101,8 @@ pub enum Stereotype {
     PaCommStep,
     GaWorkloadEvent,
     PaLogicalResource,
+    /// The element has the meaning that the SPT profile gives it.
+    Spt,
     /// One that acts through its tags alone, if at all.
     Other(String),
 }
@@ -99,16 +110,28 @@ pub enum Stereotype {
 impl From<String> for Stereotype {
     fn from(name: String) -> Stereotype {
         use Stereotype::*;
-        let known = [GaExecHost, GaCommHost, GaCommStep, PaCommStep, GaWorkloadEvent, PaLogicalResource];
-        known.into_iter().find(|known| format!("{known:?}") == name).unwrap_or(Other(name))
+        let known = [GaExecHost, GaCommHost, GaCommStep, PaCommStep, GaWorkloadEvent, PaLogicalResource, Spt];
+        known.into_iter().find(|known| known.name().eq_ignore_ascii_case(&name)).unwrap_or(Other(name))
     }
 }
 
 impl From<Stereotype> for String {
     fn from(stereotype: Stereotype) -> String {
-        match stereotype {
+        stereotype.name().to_owned()
+    }
+}
+
+impl Stereotype {
+    pub fn name(&self) -> &str {
+        match self {
+            Stereotype::GaExecHost => "GaExecHost",
+            Stereotype::GaCommHost => "GaCommHost",
+            Stereotype::GaCommStep => "GaCommStep",
+            Stereotype::PaCommStep => "PaCommStep",
+            Stereotype::GaWorkloadEvent => "GaWorkloadEvent",
+            Stereotype::PaLogicalResource => "PaLogicalResource",
+            Stereotype::Spt => "SPT",
             Stereotype::Other(name) => name,
-            known => format!("{known:?}"),
         }
     }
 }
@@ -151,6 +174,11 @@ impl Annotation {
         if self.host_demand.is_empty() { &self.exec_time } else { &self.host_demand }
     }
 
+    /// Whether it makes a step take time of its own.
+    pub fn is_timed(&self) -> bool {
+        !self.demand().is_empty() || !self.block_t.is_empty() || self.delay.is_some() || self.interval.is_some()
+    }
+
     pub fn is_message(&self) -> bool {
         !self.msg_size.is_empty() || self.is(Stereotype::GaCommStep) || self.is(Stereotype::PaCommStep)
     }
@@ -161,6 +189,8 @@ impl Annotation {
             (Input::HostDemand, &self.host_demand[..]),
             (Input::ExecTime, &self.exec_time),
             (Input::BlockT, &self.block_t),
+            (Input::Delay, self.delay.as_slice()),
+            (Input::Interval, self.interval.as_slice()),
             (Input::MsgSize, &self.msg_size),
             (Input::ServCount, &self.serv_count),
             (Input::Prob, self.prob.as_slice()),
@@ -182,6 +212,8 @@ pub enum Input {
     HostDemand,
     ExecTime,
     BlockT,
+    Delay,
+    Interval,
     MsgSize,
     ServCount,
     Prob,
@@ -197,7 +229,7 @@ pub enum Input {
 impl Input {
     pub fn dimension(self) -> Dimension {
         match self {
-            Input::HostDemand | Input::ExecTime | Input::BlockT => Dimension::TIME,
+            Input::HostDemand | Input::ExecTime | Input::BlockT | Input::Delay | Input::Interval => Dimension::TIME,
             Input::MsgSize => Dimension::SIZE,
             Input::Capacity => Dimension::DATA_RATE,
             _ => Dimension::NUMBER,

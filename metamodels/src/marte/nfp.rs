@@ -60,10 +60,12 @@ impl Nfp {
         matches!(text.trim(), "" | "null" | "-" | "()")
     }
 
-    /// Reads a count, which may be followed by a word for what is counted: `3 Read/Write`.
-    pub fn parse_count(text: &str) -> Result<Nfp, SyntaxError> {
-        text.parse().or_else(|error| match text.trim().split_once(' ') {
-            Some((count, label)) if label.split('/').all(tuple::is_word) => count.parse(),
+    /// Reads a count, and the word for what is counted if one follows: `3 Read/Write`.
+    pub fn parse_count(text: &str) -> Result<(Nfp, Option<String>), SyntaxError> {
+        text.parse().map(|count| (count, None)).or_else(|error| match text.trim().split_once(' ') {
+            Some((count, label)) if label.split('/').all(tuple::is_word) => {
+                Ok((count.parse()?, Some(label.to_owned())))
+            }
             _ => Err(error),
         })
     }

@@ -37,8 +37,8 @@ fn values() {
         assert_eq!(value.to_string(), canonical);
         assert_eq!(canonical.parse(), Ok(value));
     }
-    assert_eq!(Nfp::parse_count("3 Read/Write").unwrap().to_string(), "3");
-    assert_eq!(Nfp::parse_count("1 WorkUnit").unwrap().to_string(), "1");
+    assert_eq!(Nfp::parse_count("3 Read/Write").unwrap().0.to_string(), "3");
+    assert_eq!(Nfp::parse_count("1 WorkUnit").unwrap().0.to_string(), "1");
     assert!(Nfp::is_unset(" ") && Nfp::is_unset("null"));
 }
 

@@ -20,6 +20,18 @@ pub enum Direction {
     Out,
 }
 
+impl Declaration {
+    /// Tools whose tags hold one text list the declarations in it, with commas between them.
+    pub fn list(text: &str) -> Result<Vec<Declaration>, SyntaxError> {
+        let parts = tuple::split(tuple::unwrap(text).unwrap_or(text));
+        if parts.iter().all(|part| part.contains('$')) {
+            parts.into_iter().map(str::parse).collect()
+        } else {
+            Ok(vec![text.parse()?])
+        }
+    }
+}
+
 impl FromStr for Declaration {
     type Err = SyntaxError;
 

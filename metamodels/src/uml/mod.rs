@@ -2,14 +2,25 @@
 //!
 //! Elements refer to each other by name. A reader makes the names unique and keeps the file's own id beside them.
 
+mod finding;
+mod interaction;
 mod validate;
 
 use serde::{Deserialize, Serialize};
+
+pub use finding::{Finding, Subject};
+pub use interaction::{Fragment, FragmentKind, Interaction, MessageSort, Operand, Operator};
+
+pub use validate::refuse_nesting;
 
 use crate::expr::Expr;
 use crate::marte::{Annotation, Pattern, Tag};
 use crate::parameters::Parameters;
 use crate::{Located, Location, Name, Named, is_default};
+
+/// The limit on structured nodes, or fragments, within one another.
+pub const DEEPEST: usize = 32;
+pub const MOST_LIFELINES: usize = 500;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -37,7 +48,7 @@ pub struct Classifier {
     /// The nodes that a path connects.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub ends: Vec<Name>,
-    /// The components that a component depends on. It bears on no figure.
+    /// The components that a component depends on, or the use cases of an actor. It bears on no figure.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub uses: Vec<Name>,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -53,11 +64,14 @@ pub enum ClassifierKind {
     Component,
     Class,
     Actor,
+    UseCase,
     /// A communication path.
     Path,
-    /// A part, an instance specification, or a lane with annotations of its own.
+    /// A part, an instance specification, or a lane or lifeline with annotations of its own.
     Instance,
 }
+
+crate::display_as_saved!(ClassifierKind);
 
 /// What the system does, and what drives it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -68,6 +82,9 @@ pub struct Behavior {
     #[serde(skip_serializing_if = "Named::is_empty")]
     pub workloads: Named<Workload>,
     pub activities: Named<Activity>,
+    /// They share their names with the activities. In a platform schema they have become activities.
+    #[serde(skip_serializing_if = "Named::is_empty")]
+    pub interactions: Named<Interaction>,
 }
 
 /// A workload event. It has the name of its actor, or else of its scenario.
@@ -86,6 +103,7 @@ pub struct Workload {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Scenario {
+    /// An activity or an interaction.
     pub activity: Name,
     /// The node that carries the event, if one does.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -136,6 +154,9 @@ pub struct Node {
     pub id: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub lanes: Vec<Name>,
+    /// The lanes that wait for it in a synchronous call, outermost first. They keep their tokens and lend no host.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub callers: Vec<Name>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub marte: Option<Box<Annotation>>,
 }
@@ -168,6 +189,13 @@ pub enum NodeKind {
     Accept {
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         signals: Vec<Name>,
+    },
+    /// A message of a sequence diagram on its way between two classifiers.
+    Transfer {
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        from: Option<Name>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        to: Option<Name>,
     },
     /// An accept action for a relative time event.
     Wait(Box<Tag>),
@@ -237,16 +265,40 @@ impl Behavior {
                 }
             }
         }
+        for interaction in self.interactions.values() {
+            let annotations = interaction.annotations().map(|(_, marte)| marte).chain([&*interaction.marte]);
+            annotations.flat_map(Annotation::inputs).for_each(|(_, tag)| visit(&tag.at, &tag.expr));
+        }
+    }
+
+    /// The activities and the interactions, each with its context.
+    pub fn behaviors(&self) -> impl Iterator<Item = (&Name, Option<&Name>)> {
+        let activities = self.activities.iter().map(|(name, activity)| (name, activity.context.as_ref()));
+        activities.chain(self.interactions.iter().map(|(name, interaction)| (name, interaction.context.as_ref())))
     }
 }
 
 impl Node {
+    pub fn new(kind: NodeKind) -> Node {
+        Node { kind, id: None, lanes: Vec::new(), callers: Vec::new(), marte: None }
+    }
+
+    /// Whether a job keeps the tokens that it brings: the node is in no lane, and takes no time.
+    pub fn floats(&self) -> bool {
+        let only_starts = matches!(self.kind, NodeKind::Call { asynchronous: true, .. }) && self.marte.is_none();
+        self.lanes.is_empty() && self.callers.is_empty() && (self.kind.is_control() || only_starts)
+    }
+
     pub fn annotation(&self) -> &Annotation {
         self.marte.as_deref().unwrap_or(Annotation::empty())
     }
 }
 
 impl Edge {
+    pub fn new(from: Name, to: Name) -> Edge {
+        Edge { from, to, guard: None, marte: None }
+    }
+
     pub fn annotation(&self) -> &Annotation {
         self.marte.as_deref().unwrap_or(Annotation::empty())
     }
@@ -260,8 +312,12 @@ impl Edge {
 impl Activity {
     /// The classifiers that a node's lanes and the lanes around those represent, innermost first.
     pub fn represented<'a>(&'a self, node: &'a Node) -> impl Iterator<Item = &'a Name> {
+        self.represented_by(&node.lanes)
+    }
+
+    pub fn represented_by<'a>(&'a self, lanes: &'a [Name]) -> impl Iterator<Item = &'a Name> {
         let outwards = |lane| std::iter::successors(self.lanes.get(lane), |lane| self.lanes.get(lane.within.as_ref()?));
-        node.lanes.iter().flat_map(outwards).filter_map(|lane| lane.represents.as_ref())
+        lanes.iter().flat_map(outwards).filter_map(|lane| lane.represents.as_ref())
     }
 }
 

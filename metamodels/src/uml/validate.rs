@@ -3,7 +3,7 @@
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::DiGraph;
 
-use super::{Activity, Behavior, Model, NodeKind};
+use super::{Activity, Behavior, DEEPEST, Flow, Interaction, MOST_LIFELINES, Model, NodeKind};
 use crate::marte::Annotation;
 use crate::quantity::Dimension;
 use crate::{Diagnostics, Name, Named, enumerate};
@@ -40,14 +40,65 @@ impl Behavior {
                 );
             }
             for scenario in &workload.scenarios {
-                let activity = diagnostics.resolve(name, "activity", &scenario.activity, &self.activities);
-                if let (Some(activity), Some(start)) = (activity, &scenario.start) {
-                    diagnostics.resolve(name, "node", start, &self.activities[activity].flow.nodes);
+                self.resolve_behavior(name, &scenario.activity, diagnostics);
+                if let (Some(activity), Some(start)) = (self.activities.get(&scenario.activity), &scenario.start) {
+                    diagnostics.resolve(name, "node", start, &activity.flow.nodes);
+                } else if let Some(start) =
+                    scenario.start.as_ref().filter(|_| self.interactions.contains_key(&scenario.activity))
+                {
+                    diagnostics.error(
+                        &start.at,
+                        format!("`{}` is a sequence diagram, which starts at its top", scenario.activity),
+                        "remove `start`",
+                    );
                 }
             }
         }
         for (name, activity) in &self.activities {
             self.validate_activity(name, activity, classifiers, diagnostics);
+        }
+        for (name, interaction) in &self.interactions {
+            self.validate_interaction(name, interaction, classifiers, diagnostics);
+        }
+    }
+
+    fn resolve_behavior(&self, user: &str, behavior: &Name, diagnostics: &mut Diagnostics) {
+        if !self.interactions.contains_key(behavior) {
+            diagnostics.resolve(user, "activity", behavior, &self.activities);
+        }
+    }
+
+    fn validate_interaction<T>(
+        &self,
+        name: &Name,
+        interaction: &Interaction,
+        classifiers: &Named<T>,
+        diagnostics: &mut Diagnostics,
+    ) {
+        if self.activities.contains_key(name) {
+            diagnostics.error(
+                &name.at,
+                format!("`{name}` names both an activity and an interaction"),
+                "rename one of them",
+            );
+        }
+        if interaction.lifelines.len() > MOST_LIFELINES {
+            let message = format!("`{name}` is past the limit of {MOST_LIFELINES} lifelines");
+            diagnostics.error(&name.at, message, "split it into diagrams that refer to each other");
+        }
+        let of_steps = interaction.annotations().flat_map(|(_, marte)| resources(marte));
+        for reference in of_steps.chain(interaction.lifelines.values().flatten()).chain(&interaction.context) {
+            diagnostics.resolve(name, "classifier", reference, classifiers);
+        }
+        interaction.annotations().for_each(|(step, marte)| check_units(step, marte, diagnostics));
+        for (step, fragment, depth) in interaction.all_fragments() {
+            for lifeline in fragment.lifelines() {
+                diagnostics.resolve(step, "lifeline", lifeline, &interaction.lifelines);
+            }
+            fragment.behavior.iter().for_each(|behavior| self.resolve_behavior(step, behavior, diagnostics));
+            if depth == DEEPEST && fragment.operands().next().is_some() {
+                refuse_nesting(step, diagnostics);
+            }
         }
     }
 
@@ -67,30 +118,51 @@ impl Behavior {
             diagnostics.resolve(lane, "lane", outer, &activity.lanes);
         }
         refuse_cycles(&activity.lanes, |lane| lane.within.as_ref(), diagnostics);
+        check_depth(&activity.flow, 0, diagnostics);
         for flow in activity.flow.with_nested() {
             for end in flow.edges.iter().flat_map(|edge| [&edge.from, &edge.to]) {
                 diagnostics.resolve(name, "node", end, &flow.nodes);
             }
-            for edge in &flow.edges {
+            for edge in flow.edges.iter().filter(|edge| edge.marte.is_some()) {
                 check_units(&edge.label(), edge.annotation(), diagnostics);
             }
             for (name, node) in &flow.nodes {
                 check_units(name, node.annotation(), diagnostics);
-                for lane in &node.lanes {
+                for lane in node.lanes.iter().chain(&node.callers) {
                     diagnostics.resolve(name, "lane", lane, &activity.lanes);
                 }
                 match &node.kind {
-                    NodeKind::Call { activity, .. } => {
-                        diagnostics.resolve(name, "activity", activity, &self.activities)
-                    }
+                    NodeKind::Call { activity, .. } => self.resolve_behavior(name, activity, diagnostics),
                     NodeKind::Send { target: Some(target), .. } => {
-                        diagnostics.resolve(name, "classifier", target, classifiers)
+                        _ = diagnostics.resolve(name, "classifier", target, classifiers)
                     }
-                    _ => None,
-                };
+                    NodeKind::Transfer { from, to } => {
+                        from.iter()
+                            .chain(to)
+                            .for_each(|end| _ = diagnostics.resolve(name, "classifier", end, classifiers));
+                    }
+                    _ => {}
+                }
             }
         }
     }
+}
+
+fn check_depth(flow: &Flow, depth: usize, diagnostics: &mut Diagnostics) {
+    for (name, node) in &flow.nodes {
+        for inner in node.kind.flows() {
+            if depth == DEEPEST {
+                refuse_nesting(name, diagnostics);
+            } else {
+                check_depth(inner, depth + 1, diagnostics);
+            }
+        }
+    }
+}
+
+pub fn refuse_nesting(name: &Name, diagnostics: &mut Diagnostics) {
+    let message = format!("the nesting at `{name}` is past the limit of {DEEPEST} levels");
+    diagnostics.error(&name.at, message, "move the inner levels into a diagram of their own");
 }
 
 fn check_units(name: &Name, annotation: &Annotation, diagnostics: &mut Diagnostics) {

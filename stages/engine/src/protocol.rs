@@ -121,6 +121,7 @@ pub enum SourceKind {
         think: Cursor,
     },
     Open {
+        batch: u32,
         first: Option<Sampler>,
     },
     Finite {
@@ -313,8 +314,8 @@ impl Compiler<'_> {
                 slots.push(Slot { interpreter: Interpreter::Begin, then: start, node: None });
                 (SourceKind::Closed { population: *population, think: cursor }, think)
             }
-            Load::Open { interarrival, at } => {
-                (SourceKind::Open { first: at.as_ref().map(Sampler::new) }, interarrival)
+            Load::Open { interarrival, batch, at } => {
+                (SourceKind::Open { batch: *batch, first: at.as_ref().map(Sampler::new) }, interarrival)
             }
             Load::Finite { jobs, at } => (SourceKind::Finite { jobs: *jobs }, at),
         };

@@ -104,7 +104,7 @@ impl<'n> Walk<'n> {
                     / paths.len() as f64;
             // Workloads weigh by their rates, taken for a closed one as if nothing queued.
             let (rate, think) = match &workload.load {
-                Load::Open { interarrival, .. } => (1.0 / mean(interarrival), None),
+                Load::Open { interarrival, batch, .. } => (f64::from(*batch) / mean(interarrival), None),
                 Load::Closed { population, think } => (f64::from(*population) / (mean(think) + time), Some(think)),
                 Load::Finite { jobs, .. } => (f64::from(*jobs) / time, None),
             };

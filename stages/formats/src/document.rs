@@ -1,12 +1,16 @@
 //! Tells from its content what a file is, and reads or writes the model in it.
 
+use std::collections::HashSet;
 use std::fmt;
+use std::path::{Path, PathBuf};
 
 use perfcast_metamodels::sysml::System;
-use perfcast_metamodels::{Diagnostics, Failed, Kind, Model, Name, suggest};
+use perfcast_metamodels::uml::Finding;
+use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Location, Model, Name, suggest};
 use serde::Serialize;
 
-use crate::{Source, sysml, xmi, yaml};
+use crate::linked::Files;
+use crate::{Source, Sources, sysml, xmi, yaml};
 
 const HEADER: &str = "perfcast";
 const VERSION: u32 = 1;
@@ -24,6 +28,8 @@ pub struct Document {
     pub source: Source,
     /// What follows the header. None for the files of modelling tools.
     pub body: Option<yaml::Node>,
+    /// For XMI, all the files of the model.
+    files: Files,
 }
 
 impl fmt::Display for DocumentKind {
@@ -36,10 +42,48 @@ impl fmt::Display for DocumentKind {
 }
 
 impl Document {
+    /// Opens one file, or the XMI files of one model, with those that they refer to. Each path has the place that names it.
+    pub fn load(
+        paths: &[Located<PathBuf>],
+        sources: &mut Sources,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Document, Failed> {
+        let mut given: Vec<Source> = Vec::new();
+        let mut seen = HashSet::new();
+        for path in paths.iter().filter(|path| seen.insert(path.canonicalize().unwrap_or_else(|_| path.value.clone())))
+        {
+            given.extend(sources.load(path, &path.at, diagnostics)?);
+            if let Some(other) = given.iter().find(|source| paths.len() > 1 && !source.is_xml()) {
+                let message = format!("`{}` is not XMI, so it cannot be one of several inputs", other.name);
+                return Err(diagnostics.error(
+                    &path.at,
+                    message,
+                    "several files make one model only if a UML tool saved them all",
+                ));
+            }
+        }
+        let Some(source) = given.first().cloned() else {
+            return Err(diagnostics.error(&Location::default(), "no file is named", "give a model or a pipeline"));
+        };
+        let files = if source.is_xml() {
+            Files::gather(given, sources, diagnostics)?
+        } else {
+            Files { sources: given, given: 1 }
+        };
+        Document::of(files, diagnostics)
+    }
+
+    /// Takes a text that stands alone.
     pub fn open(source: Source, diagnostics: &mut Diagnostics) -> Result<Document, Failed> {
-        if is_xml(&source) || sysml::is_text(&source.text) {
-            let kind = if is_xml(&source) && !xmi::has_blocks(&source.text) { Kind::Uml } else { Kind::Sysml };
-            return Ok(Document { kind: DocumentKind::Model(kind), source, body: None });
+        Document::of(Files { sources: vec![source], given: 1 }, diagnostics)
+    }
+
+    fn of(files: Files, diagnostics: &mut Diagnostics) -> Result<Document, Failed> {
+        let source = files.sources[0].clone();
+        if source.is_xml() || sysml::is_text(&source.text) {
+            let has_blocks = files.sources[..files.given].iter().any(|source| xmi::has_blocks(&source.text));
+            let kind = if source.is_xml() && !has_blocks { Kind::Uml } else { Kind::Sysml };
+            return Ok(Document { kind: DocumentKind::Model(kind), source, body: None, files });
         }
         if source.text.trim().is_empty() {
             return Err(diagnostics.error(
@@ -54,12 +98,12 @@ impl Document {
             return Err(diagnostics.error(&source.at(1, 1, 0), format!("cannot tell what `{}` is", source.name), hint));
         };
         let kind = kind_of(&header.read(diagnostics)?, diagnostics)?;
-        Ok(Document { kind, source, body: Some(body) })
+        Ok(Document { kind, source, body: Some(body), files })
     }
 
     /// XMI can be read as UML or as SysML, whichever it looks like. Returns whether this can be read as that kind.
     pub fn read_as(&mut self, kind: Kind) -> bool {
-        if is_xml(&self.source) && matches!(kind, Kind::Uml | Kind::Sysml) {
+        if self.source.is_xml() && matches!(kind, Kind::Uml | Kind::Sysml) {
             self.kind = DocumentKind::Model(kind);
         }
         self.kind == DocumentKind::Model(kind)
@@ -71,7 +115,7 @@ impl Document {
             (None, DocumentKind::Model(Kind::Sysml)) => {
                 (Model::Sysml(self.system(system, diagnostics)?), yaml::Damage::default())
             }
-            (None, _) => (Model::Uml(xmi::read_uml(&self.source, diagnostics)?), yaml::Damage::default()),
+            (None, _) => (Model::Uml(xmi::read_uml(&self.files, diagnostics)?), yaml::Damage::default()),
             (Some(body), DocumentKind::Model(Kind::Sysml)) => body.salvage(Model::Sysml, diagnostics)?,
             (Some(body), DocumentKind::Model(Kind::Partition)) => body.salvage(Model::Partition, diagnostics)?,
             (Some(body), DocumentKind::Model(Kind::Profile)) => body.salvage(Model::Profile, diagnostics)?,
@@ -92,17 +136,31 @@ impl Document {
         diagnostics.unless_failed(model)
     }
 
+    /// The files of an XMI model, and none for any other.
+    pub fn paths(&self) -> Vec<&Path> {
+        self.files.sources.iter().filter(|source| source.is_xml()).map(|source| source.path.as_path()).collect()
+    }
+
+    pub fn has_source(&self, name: &str) -> bool {
+        self.files.sources.iter().any(|source| &*source.name == name)
+    }
+
+    /// Each of the [`Self::paths`] with the bytes of its copy, which has the findings written into it.
+    pub fn annotate(
+        &self,
+        findings: &[Finding],
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Vec<(PathBuf, Vec<u8>)>, Failed> {
+        xmi::annotate(&self.files, findings, diagnostics)
+    }
+
     fn system(&self, chosen: Option<&Name>, diagnostics: &mut Diagnostics) -> Result<System, Failed> {
-        let (library, parameters) = match is_xml(&self.source) {
-            true => xmi::read_blocks(&self.source, diagnostics)?,
+        let (library, parameters) = match self.source.is_xml() {
+            true => xmi::read_blocks(&self.files, diagnostics)?,
             false => (sysml::read_text(&self.source, diagnostics)?, Default::default()),
         };
         Ok(System { parameters, ..library.system(chosen, diagnostics)? })
     }
-}
-
-fn is_xml(source: &Source) -> bool {
-    source.text.trim_start().starts_with('<')
 }
 
 fn kind_of(header: &Name, diagnostics: &mut Diagnostics) -> Result<DocumentKind, Failed> {

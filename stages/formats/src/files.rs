@@ -5,12 +5,12 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use perfcast_metamodels::{Diagnostics, Failed, Location};
 
-use crate::archive;
+use crate::archive::{self, Entry};
+use crate::encoding::{Decoded, Problem, Splice, decode, splice, with_line_feeds};
 
-const LARGEST_FILE: u64 = 512 << 20;
+pub const LARGEST_FILE: u64 = 512 << 20;
 
 /// A file's text, decoded once, so that positions in it match what messages show.
 #[derive(Clone, Debug)]
@@ -18,6 +18,8 @@ pub struct Source {
     pub name: Arc<str>,
     pub path: PathBuf,
     pub text: Arc<str>,
+    /// Its position, if it is an entry of an archive.
+    entry: Option<usize>,
 }
 
 /// The files that a run has read.
@@ -27,10 +29,11 @@ pub struct Sources(Vec<Source>);
 impl Source {
     pub fn new(path: impl Into<PathBuf>, text: &str) -> Source {
         let path = path.into();
-        // A lone carriage return ends a line in both XML and YAML.
-        let text =
-            if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n").into() } else { text.into() };
-        Source { name: path.to_string_lossy().into(), path, text }
+        Source { name: path.to_string_lossy().into(), path, text: with_line_feeds(text).into(), entry: None }
+    }
+
+    pub fn is_xml(&self) -> bool {
+        self.text.trim_start().starts_with('<')
     }
 
     pub fn at(&self, line: usize, column: usize, length: usize) -> Location {
@@ -39,23 +42,45 @@ impl Source {
 }
 
 impl Sources {
-    /// `named_at` is where the path was written, if in a file.
-    pub fn load(&mut self, path: &Path, named_at: &Location, diagnostics: &mut Diagnostics) -> Result<Source, Failed> {
-        if let Some(loaded) = self.0.iter().find(|source| source.path == path) {
-            return Ok(loaded.clone());
+    /// Gives the file, or the one or two entries of an archive that hold its model. `named_at` is where the path was written, if in a file.
+    pub fn load(
+        &mut self,
+        path: &Path,
+        named_at: &Location,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Vec<Source>, Failed> {
+        let loaded: Vec<Source> = self.0.iter().filter(|source| source.path == path).cloned().collect();
+        if !loaded.is_empty() {
+            return Ok(loaded);
         }
-        let bytes = read(path).map_err(|error| {
+        let contents = read(path).and_then(contents).map_err(|error| {
             let hint = match error.kind() {
                 io::ErrorKind::IsADirectory => "name a model or pipeline file in it",
                 io::ErrorKind::FileTooLarge => "split the model, or leave out what has no bearing on performance",
-                io::ErrorKind::InvalidData => "of archives, perfcast reads `.mdzip`; unpack any other",
+                io::ErrorKind::InvalidData => "of archives, perfcast reads `.mdzip` and `.zargo`; unpack any other",
                 _ if named_at.is_known() => "a path in a pipeline is relative to the pipeline's file",
                 _ => "check the path and its permissions",
             };
             diagnostics.error(named_at, format!("cannot read `{}`: {error}", path.display()), hint)
         })?;
-        let (text, problem) = decode(&bytes);
-        let source = Source::new(path, &text);
+        let decoded = contents.into_iter().enumerate().map(|(position, (entry, bytes))| {
+            let Decoded { text, problem, .. } = decode(&bytes);
+            let mut source = Source { entry, ..Source::new(path, &text) };
+            if position > 0 {
+                source.name = format!("{} (shared model)", source.name).into();
+            }
+            self.add(source, problem, named_at, diagnostics)
+        });
+        decoded.collect()
+    }
+
+    fn add(
+        &mut self,
+        source: Source,
+        problem: Option<Problem>,
+        named_at: &Location,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Source, Failed> {
         self.0.push(source.clone());
         match problem {
             None => {}
@@ -64,8 +89,8 @@ impl Sources {
                 diagnostics.warn(&source.at(line, 1, 0), message, "if names look wrong, save it as UTF-8");
             }
             Some(Problem::Binary) => {
-                let hint = "perfcast reads YAML, JSON, XMI, `.mdzip` and SysML v2 text";
-                return Err(diagnostics.error(named_at, format!("`{}` is not a text file", path.display()), hint));
+                let hint = "perfcast reads YAML, JSON, XMI, `.mdzip`, `.zargo` and SysML v2 text";
+                return Err(diagnostics.error(named_at, format!("`{}` is not a text file", source.name), hint));
             }
             Some(Problem::Malformed(line, encoding)) => {
                 let message = format!("the file is marked as {}, and this line is not", encoding.name());
@@ -96,57 +121,54 @@ fn read(path: &Path) -> io::Result<Vec<u8>> {
     // A pipe has no length to ask for.
     let mut bytes = Vec::new();
     file.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
-    if archive::is_archive(&bytes) && bytes.len() as u64 <= LARGEST_FILE {
-        bytes = archive::unpack(&bytes, LARGEST_FILE)?;
-    }
+
     if bytes.len() as u64 > LARGEST_FILE { Err(too_large()) } else { Ok(bytes) }
 }
 
-enum Problem {
-    Binary,
-    /// The file does not say what it is, and at this line it is not UTF-8.
-    Guessed(usize),
-    Malformed(usize, &'static Encoding),
+fn contents(bytes: Vec<u8>) -> io::Result<Vec<(Option<usize>, Vec<u8>)>> {
+    if !archive::is_archive(&bytes) {
+        return Ok(vec![(None, bytes)]);
+    }
+    Ok(archive::unpack(&bytes, LARGEST_FILE)?.into_iter().map(|entry| (Some(entry.index), entry.bytes)).collect())
 }
 
-fn decode(bytes: &[u8]) -> (String, Option<Problem>) {
-    let (marked, body) = match (Encoding::for_bom(bytes), bytes) {
-        (Some((encoding, mark)), _) => (Some(encoding), &bytes[mark..]),
-        (None, [1..=255, 0, _, 0, ..]) => (Some(UTF_16LE), bytes),
-        (None, [0, 1..=255, 0, _, ..]) => (Some(UTF_16BE), bytes),
-        (None, _) => (declared_encoding(bytes), bytes),
-    };
-    let encoding = marked.unwrap_or(UTF_8);
-    let mut decoder = encoding.new_decoder_without_bom_handling();
-    let mut text = String::with_capacity(decoder.max_utf8_buffer_length_without_replacement(body.len()).unwrap_or(0));
-    let (result, _) = decoder.decode_to_string_without_replacement(body, &mut text, true);
-    let line = text.matches('\n').count() + 1;
-    let (text, problem) = match (result, marked) {
-        (DecoderResult::InputEmpty, _) => (text, None),
-        (_, Some(encoding)) => {
-            (encoding.decode_without_bom_handling(body).0.into(), Some(Problem::Malformed(line, encoding)))
+/// The bytes of a file with changes to the sources that came from it. It is read again, and must still hold them.
+pub fn spliced_copy(path: &Path, mut changes: Vec<(&Source, Vec<Splice>)>) -> io::Result<Vec<u8>> {
+    let bytes = read(path)?;
+    changes.retain(|(_, splices)| !splices.is_empty());
+    let contents = if changes.is_empty() { return Ok(bytes) } else { contents(bytes.clone())? };
+    let mut entries = Vec::new();
+    for (source, splices) in changes {
+        let content = contents.iter().find(|(entry, _)| *entry == source.entry);
+        let changed = content.and_then(|(_, bytes)| splice(bytes, &source.text, splices)).ok_or_else(|| {
+            io::Error::other("it has changed since it was read, or its encoding cannot be written back")
+        })?;
+        match source.entry {
+            Some(index) => entries.push(Entry { index, bytes: changed }),
+            None => return Ok(changed),
         }
-        (_, None) => (WINDOWS_1252.decode_without_bom_handling(body).0.into(), Some(Problem::Guessed(line))),
-    };
-    if text.contains('\0') { (String::new(), Some(Problem::Binary)) } else { (text, problem) }
-}
-
-/// An XML declaration that says UTF-8 is not trusted, because editors keep it when they save in another encoding.
-fn declared_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
-    let head = String::from_utf8_lossy(&bytes[..bytes.len().min(200)]);
-    let declaration = head.strip_prefix("<?xml")?.split("?>").next()?;
-    let label = declaration.split("encoding").nth(1)?.split(['"', '\'']).nth(1)?;
-    Encoding::for_label(label.as_bytes()).filter(|encoding| encoding.is_ascii_compatible() && *encoding != UTF_8)
+    }
+    archive::repack(&bytes, &entries)
 }
 
 /// Writes beside the file and then renames, so that no reader and no crash ever sees half of it.
-pub fn write_whole(path: &Path, text: &str) -> io::Result<()> {
+pub fn write_whole(path: &Path, content: impl AsRef<[u8]>) -> io::Result<()> {
+    write_beside(path, content.as_ref())?.persist(path)?;
+    Ok(())
+}
+
+/// The same for a file that must not exist yet.
+pub fn write_new(path: &Path, content: impl AsRef<[u8]>) -> io::Result<()> {
+    write_beside(path, content.as_ref())?.persist_noclobber(path)?;
+    Ok(())
+}
+
+fn write_beside(path: &Path, content: &[u8]) -> io::Result<tempfile::NamedTempFile> {
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     fs::create_dir_all(folder)?;
     // Opening it ourselves gives it the permissions of any other new file.
     let mut file = tempfile::Builder::new().prefix(".perfcast").make_in(folder, |path| File::create_new(path))?;
-    file.write_all(text.as_bytes())?;
+    file.write_all(content)?;
     file.as_file().sync_data()?;
-    file.persist(path)?;
-    Ok(())
+    Ok(file)
 }

@@ -5,7 +5,9 @@
 mod archive;
 mod csv;
 mod document;
+mod encoding;
 mod files;
+mod linked;
 mod sysml;
 mod xmi;
 mod xml;
@@ -13,5 +15,5 @@ pub mod yaml;
 
 pub use csv::results_csv;
 pub use document::{Document, DocumentKind, to_json, to_yaml};
-pub use files::{Source, Sources, write_whole};
-pub use xmi::to_xmi;
+pub use files::{Source, Sources, write_new, write_whole};
+pub use xmi::{beyond_export, to_xmi};

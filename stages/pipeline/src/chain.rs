@@ -28,6 +28,7 @@ pub fn build(
         let named = links.iter().filter(|link| entry.from.contains(&link.label));
         let earlier: Vec<Kind> = named.chain(links.iter().rev()).map(|link| link.stage.gives()).collect();
         let setup = Setup {
+            name: entry.label(),
             options: &entry.options,
             folder,
             earlier: &earlier,

@@ -1,6 +1,6 @@
 //! The obvious pipeline for a model that is given without one.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use perfcast_formats::yaml::{Node, Value};
 use perfcast_formats::{DocumentKind, to_yaml};
@@ -11,19 +11,29 @@ use crate::file::{Declaration, Entry};
 use crate::runner::Request;
 use crate::stages::{PROFILE, READ, REPLAY, SIMULATE, SimulateOptions, onward_from};
 
-pub fn declaration(model: &Path, kind: Kind) -> Declaration {
+pub fn declaration(model: &[PathBuf], kind: Kind) -> Declaration {
     let name = |text: &str| Name::from(text.to_owned());
-    let file = Node { value: Value::Scalar(model.to_string_lossy().into_owned()), ..Node::default() };
-    let read = Entry::new(name(READ), Node { value: Value::Map(vec![(name("file"), file)]), ..Node::default() });
+    let node = |value| Node { value, ..Node::default() };
+    let mut files = model.iter().map(|file| node(Value::Scalar(file.to_string_lossy().into_owned())));
+    let options =
+        vec![(name("file"), files.next().unwrap_or_default()), (name("with"), node(Value::List(files.collect())))];
+    let read = Entry::new(name(READ), node(Value::Map(options)));
     let onward = onward_from(kind).map(|stage| Entry::new(name(stage.name), Node::default()));
     Declaration { stages: std::iter::once(read).chain(onward).collect(), ..Declaration::default() }
 }
 
-/// The same as a file in `folder`, with the request's flags written into it.
-pub fn text(model: &Path, kind: Kind, request: &Request, folder: &Path) -> String {
+/// The path by which a pipeline in `folder` finds a file.
+pub fn relative(file: &Path, folder: &Path) -> PathBuf {
     let real = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    let file = pathdiff::diff_paths(real(model), real(folder)).unwrap_or_else(|| real(model));
-    let mut stages = vec![json!({ READ: { "file": file.to_string_lossy() } })];
+    pathdiff::diff_paths(real(file), real(folder)).unwrap_or_else(|| real(file))
+}
+
+/// The same as a file in `folder`, with the request's flags written into it.
+pub fn text(model: &[PathBuf], kind: Kind, request: &Request, folder: &Path) -> String {
+    let files: Vec<String> = model.iter().map(|file| relative(file, folder).to_string_lossy().into_owned()).collect();
+    let read =
+        if files.len() > 1 { json!({ "file": files[0], "with": files[1..] }) } else { json!({ "file": files[0] }) };
+    let mut stages = vec![json!({ READ: read })];
     let SimulateOptions { horizon, seed, .. } = request.simulate.clone();
     stages.extend(onward_from(kind).map(|stage| {
         let options = json!(match stage.name {

@@ -9,7 +9,9 @@ mod output;
 mod runner;
 mod stage;
 mod stages;
+mod template;
 
 pub use perfcast_engine::{Monitor, Unmonitored};
 pub use runner::{Mode, Pipeline, Request, Workspace};
 pub use stages::SimulateOptions;
+pub use template::init;

@@ -31,7 +31,9 @@ impl Output<'_> {
         let has_results = links.iter().any(|link| link.stage.gives() == Kind::Results);
         let results =
             [RESULTS_JSON, RESULTS_CSV].into_iter().filter(|_| has_results).map(|name| self.folder.join(name));
-        let mut files = links.iter().enumerate().map(|(position, link)| self.stage_file(position, link)).chain(results);
+        let own = links.iter().flat_map(|link| link.stage.files()).flatten().map(|file| self.folder.join(file));
+        let mut files =
+            links.iter().enumerate().map(|(position, link)| self.stage_file(position, link)).chain(results).chain(own);
         if let Some(input) = files.find(|file| workspace.sources.contains(file)) {
             let message = format!("the run would overwrite its input `{}`", input.display());
             return Err(workspace.diagnostics.error(&Location::default(), message, "give another folder with --out"));
@@ -46,6 +48,9 @@ impl Output<'_> {
         model: &Model,
         diagnostics: &mut Diagnostics,
     ) -> Result<(), Failed> {
+        if link.stage.files().is_some() {
+            return Ok(());
+        }
         let kind = DocumentKind::Model(model.kind());
         if let Model::Results(results) = model {
             write(&self.folder.join(RESULTS_JSON), &to_json(kind, model), diagnostics)?;
@@ -53,6 +58,10 @@ impl Output<'_> {
         }
         let text = link.stage.export().map_or_else(|| to_yaml(kind, model), |export| (export.write)(model));
         write(&self.stage_file(position, link), &text, diagnostics)
+    }
+
+    pub fn save_files(&self, files: &[(PathBuf, Vec<u8>)], diagnostics: &mut Diagnostics) -> Result<(), Failed> {
+        files.iter().try_for_each(|(file, bytes)| write(&self.folder.join(file), bytes, diagnostics))
     }
 
     /// The saved pipeline is there to be edited, so one that has been is kept.
@@ -73,8 +82,8 @@ fn sealed(text: &str) -> String {
     format!("{text}{SEAL}{fnv:08x}.\n")
 }
 
-fn write(path: &Path, text: &str, diagnostics: &mut Diagnostics) -> Result<(), Failed> {
-    write_whole(path, text).map_err(|error| cannot_write(path, &error, diagnostics))
+fn write(path: &Path, content: impl AsRef<[u8]>, diagnostics: &mut Diagnostics) -> Result<(), Failed> {
+    write_whole(path, content).map_err(|error| cannot_write(path, &error, diagnostics))
 }
 
 fn cannot_write(path: &Path, error: &std::io::Error, diagnostics: &mut Diagnostics) -> Failed {

@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 use perfcast_engine::Monitor;
 use perfcast_formats::{Document, DocumentKind, Sources};
 use perfcast_metamodels::parameters::Parameters;
-use perfcast_metamodels::{Diagnostics, Failed, Kind, Location, Model, Name, Named, suggest};
+use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Location, Model, Name, Named, suggest};
 
 use crate::chain::{self, Link};
 use crate::file::Declaration;
@@ -19,7 +19,9 @@ use crate::{SimulateOptions, default};
 pub struct Workspace {
     pub sources: Sources,
     pub diagnostics: Diagnostics,
-    opened: Vec<Document>,
+    opened: Option<Document>,
+    /// The UML models in XMI that the stages built so far read.
+    pub(crate) designs: Vec<Document>,
 }
 
 /// What the flags ask for. It overrides the pipeline.
@@ -45,32 +47,33 @@ pub struct Pipeline<'r> {
     settings: Parameters,
     request: &'r Request,
     /// The model that it is the default pipeline for, if it is one.
-    made_for: Option<(PathBuf, Kind)>,
+    made_for: Option<(Vec<PathBuf>, Kind)>,
 }
 
 impl Workspace {
     pub fn open(&mut self, path: &Path, named_at: &Location) -> Result<Document, Failed> {
+        self.open_all(&[named_at.of(path.to_owned())])
+    }
+
+    /// Opens the files of one model.
+    pub fn open_all(&mut self, paths: &[Located<PathBuf>]) -> Result<Document, Failed> {
         // A model given by itself is opened to tell its kind, and again by the stage that reads it.
-        if let Some(position) = self.opened.iter().position(|document| document.source.path == path) {
-            return Ok(self.opened.swap_remove(position));
-        }
-        let source = self.sources.load(path, named_at, &mut self.diagnostics)?;
-        Document::open(source, &mut self.diagnostics)
+        self.opened.take().map_or_else(|| Document::load(paths, &mut self.sources, &mut self.diagnostics), Ok)
     }
 }
 
 impl<'r> Pipeline<'r> {
-    /// `input` is a pipeline, or a model to make the default pipeline for.
-    pub fn open(input: &Path, request: &'r Request, workspace: &mut Workspace) -> Result<Pipeline<'r>, Failed> {
-        let document = workspace.open(input, &Location::default())?;
+    /// `inputs` is a pipeline, or the files of a model to make the default pipeline for.
+    pub fn open(inputs: &[PathBuf], request: &'r Request, workspace: &mut Workspace) -> Result<Pipeline<'r>, Failed> {
+        let document = workspace.open_all(&inputs.iter().cloned().map(Located::from).collect::<Vec<_>>())?;
         let (declaration, folder, made_for) = match document.kind {
             DocumentKind::Pipeline => {
                 let declaration = Declaration::read(document.body.unwrap_or_default(), &mut workspace.diagnostics)?;
-                (declaration, input.parent(), None)
+                (declaration, inputs[0].parent(), None)
             }
             DocumentKind::Model(kind) => {
-                workspace.opened.push(document);
-                (default::declaration(input, kind), None, Some((input.to_owned(), kind)))
+                workspace.opened = Some(document);
+                (default::declaration(inputs, kind), None, Some((inputs.to_vec(), kind)))
             }
         };
         let links = chain::build(&declaration.stages, folder.unwrap_or(Path::new("")), request, workspace)?;
@@ -112,12 +115,27 @@ impl<'r> Pipeline<'r> {
             before_stage(workspace);
             let inputs: Option<Vec<&Model>> = link.inputs.iter().map(|input| models[*input].as_ref()).collect();
             if let Some(inputs) = inputs.filter(|inputs| !inputs.is_empty()) {
-                let context =
-                    &mut Context { settings: &self.settings, used, monitor, diagnostics: &mut workspace.diagnostics };
+                let context = &mut Context {
+                    settings: &self.settings,
+                    used,
+                    files: Vec::new(),
+                    monitor,
+                    diagnostics: &mut workspace.diagnostics,
+                };
+                for later in self
+                    .links
+                    .iter()
+                    .filter(|later| link.stage.gives() == Kind::Results && later.inputs.contains(&position))
+                {
+                    later.stage.foresee(inputs[0], context.diagnostics)?;
+                }
                 let outcome = match mode {
                     Mode::Run => link.stage.run(&inputs, context).map(Some),
                     Mode::Check => link.stage.check(&inputs, context),
                 };
+                if let Some(output) = &output {
+                    output.save_files(&context.files, context.diagnostics)?;
+                }
                 // A stage that is cancelled may stop without a model or an error.
                 models[position] = outcome.or_else(|failed| {
                     workspace.diagnostics.unless_failed(None).ok().filter(|_| monitor.is_cancelled()).ok_or(failed)
@@ -137,6 +155,7 @@ impl<'r> Pipeline<'r> {
         let context = &mut Context {
             settings: &self.settings,
             used: &mut Named::new(),
+            files: Vec::new(),
             monitor,
             diagnostics: &mut workspace.diagnostics,
         };

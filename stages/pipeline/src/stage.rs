@@ -1,6 +1,6 @@
 //! What a stage is to the runner.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use perfcast_engine::Monitor;
 use perfcast_metamodels::parameters::Parameters;
@@ -17,6 +17,16 @@ pub trait Stage {
     /// Finds what `run` would find wrong, without simulating. A stage that would simulate gives no model.
     fn check(&self, inputs: &[&Model], context: &mut Context) -> Result<Option<Model>, Failed> {
         self.run(inputs, context).map(Some)
+    }
+
+    /// Refuses, before a long simulation, what it would refuse of the results. It gets what they will be made from.
+    fn foresee(&self, _simulated: &Model, _: &mut Diagnostics) -> Result<(), Failed> {
+        Ok(())
+    }
+
+    /// The files that it may put into [`Context::files`]. A stage that has such files saves no model.
+    fn files(&self) -> Option<Vec<&Path>> {
+        None
     }
 
     /// Whether the model that `check` gives only stands in for what simulating would find.
@@ -47,6 +57,8 @@ pub struct Context<'a> {
     pub settings: &'a Parameters,
     /// Those of them that a stage has used up, so that a later one does not take them for idle.
     pub used: &'a mut Named<()>,
+    /// What the stage wants saved, within the output folder.
+    pub files: Vec<(PathBuf, Vec<u8>)>,
     pub monitor: &'a dyn Monitor,
     pub diagnostics: &'a mut Diagnostics,
 }

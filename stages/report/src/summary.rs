@@ -49,13 +49,18 @@ fn tags<'a>(tags: impl IntoIterator<Item = &'a Tag>) -> String {
 }
 
 fn uml(out: &mut String, model: &uml::Model) -> fmt::Result {
-    let sizes = [count(model.classifiers.len(), "classifier"), count(model.behavior.activities.len(), "activity")];
+    let diagrams = Some(model.behavior.interactions.len())
+        .filter(|count| *count > 0)
+        .map(|diagrams| count(diagrams, "sequence diagram"));
+    let sizes = [count(model.classifiers.len(), "classifier"), count(model.behavior.activities.len(), "activity")]
+        .into_iter()
+        .chain(diagrams);
     writeln!(out, "UML model `{}`: {}\n", model.name, join(sizes))?;
     let mut table = Table::new([("Classifier", Left), ("Kind", Left), ("In or on", Left), ("Stereotypes", Left)]);
     for (name, classifier) in &model.classifiers {
         let places = classifier.owner.iter().chain(&classifier.deployed_on).chain(&classifier.artifacts);
         let stereotypes = classifier.marte.stereotypes.iter().cloned().map(String::from);
-        table.add([name.to_string(), format!("{:?}", classifier.kind).to_lowercase(), join(places), join(stereotypes)]);
+        table.add([name.to_string(), classifier.kind.to_string(), join(places), join(stereotypes)]);
     }
     write!(out, "{table}")?;
     behavior(out, &model.behavior)
@@ -71,6 +76,21 @@ fn behavior(out: &mut String, behavior: &uml::Behavior) -> fmt::Result {
             actions().count().to_string(),
             timed.count().to_string(),
             join(activity.lanes.keys()),
+        ]);
+    }
+    write!(out, "{table}")?;
+    let mut table =
+        Table::new([("Sequence diagram", Left), ("Messages", Right), ("With a demand", Right), ("Lifelines", Left)]);
+    for (name, interaction) in &behavior.interactions {
+        let fragments = interaction.all_fragments();
+        let messages =
+            fragments.iter().filter(|(_, fragment, _)| matches!(fragment.kind, uml::FragmentKind::Message { .. }));
+        let timed = fragments.iter().filter(|(_, fragment, _)| !fragment.annotation().demand().is_empty());
+        table.add([
+            name.to_string(),
+            messages.count().to_string(),
+            timed.count().to_string(),
+            join(interaction.lifelines.keys()),
         ]);
     }
     write!(out, "{table}")?;
@@ -141,7 +161,9 @@ fn network<V: fmt::Display>(out: &mut String, title: &str, network: &eqn::Networ
             Load::Closed { population, think } => {
                 format!("closed, population {population}{}", optional("think", think))
             }
-            Load::Open { interarrival, at } => format!("open, arrivals {interarrival}{}", optional("from", at)),
+            Load::Open { interarrival, batch, at } => {
+                format!("open, arrivals {interarrival}{}{}", optional("in batches of", batch), optional("from", at))
+            }
             Load::Finite { jobs, at } => format!("finite, jobs {jobs}{}", optional("at", at)),
         };
         table.add([name.to_string(), load, workload.start.to_string()]);

@@ -42,7 +42,7 @@ impl Pen {
     fn add(&mut self, name: impl ToString, kind: NodeKind, marte: Annotation) -> Name {
         let (name, lanes) = (self.at.of(name.to_string()), vec![self.at.of(self.lane.to_owned())]);
         let marte = (marte != Annotation::default()).then(|| Box::new(marte));
-        self.flow.nodes.insert(name.clone(), Node { kind, id: None, lanes, marte });
+        self.flow.nodes.insert(name.clone(), Node { lanes, marte, ..Node::new(kind) });
         self.edge_to(&name);
         name
     }
@@ -52,7 +52,7 @@ impl Pen {
     }
 
     fn edge_to(&mut self, to: &Name) {
-        let edge = self.last.replace(to.clone()).map(|from| Edge { from, to: to.clone(), guard: None, marte: None });
+        let edge = self.last.replace(to.clone()).map(|from| Edge::new(from, to.clone()));
         self.flow.edges.extend(edge);
     }
 }

@@ -19,7 +19,11 @@ pub type Pools<'s> = Vec<&'s Name>;
 
 pub fn pools_of<'s>(schema: &'s Schema, activity: &Activity, node: &Node) -> IndexSet<&'s Name> {
     let represented: Vec<&Name> = activity.represented(node).collect();
-    represented.into_iter().rev().flat_map(|classifier| &schema.placements[classifier].pools).collect()
+    activity
+        .represented_by(&node.callers)
+        .chain(represented.into_iter().rev())
+        .flat_map(|classifier| &schema.placements[classifier].pools)
+        .collect()
 }
 
 pub struct Holdings<'s> {
@@ -34,7 +38,7 @@ pub struct Holdings<'s> {
 impl<'s> Holdings<'s> {
     pub fn new(schema: &'s Schema, instance: &Instance<'s>, graph: &Graph<'s>) -> Holdings<'s> {
         let of = |node: Option<&Node>| match node {
-            Some(node) if node.lanes.is_empty() && node.kind.is_control() => None,
+            Some(node) if node.floats() => None,
             Some(node) => Some(
                 pools_of(schema, instance.activity, node)
                     .into_iter()

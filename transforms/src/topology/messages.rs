@@ -75,6 +75,13 @@ impl<'s> Builder<'s, '_> {
     /// A send action's signal, or the message that any other action is marked as.
     pub(super) fn node_message(&mut self, layout: &Layout<'s, '_>, index: NodeIndex, name: &Name, tail: &mut DraftId) {
         let Some(node) = layout.graph.graph[index].node else { return };
+        if let NodeKind::Transfer { from, to } = &node.kind {
+            let [from, to] = [from, to].map(|end| self.host_of(end.as_ref()?));
+            if node.annotation().is_message() || from.zip(to).is_some_and(|(from, to)| from != to) {
+                self.message(name, node.annotation(), (from, to), tail);
+            }
+            return;
+        }
         let own = self.host_at(layout, index);
         if let NodeKind::Send { target, .. } = &node.kind {
             match self.signals.of(node) {

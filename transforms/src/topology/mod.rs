@@ -27,7 +27,7 @@ use perfcast_metamodels::trace::Rule;
 use perfcast_metamodels::uml::{Activity, Flow, Node};
 use perfcast_metamodels::{Diagnostics, Failed, Located, Name, enumerate};
 
-pub use self::steps::step_components;
+pub use self::steps::{names as step_names, step_components};
 
 use self::draft::{DraftId, Drafts};
 use self::lanes::Pools;
@@ -46,7 +46,7 @@ pub fn topology(schema: &Schema, diagnostics: &mut Diagnostics) -> Result<Topolo
         pending: VecDeque::new(),
         routes: Routes::new(schema),
         signals: Signals::new(schema, &mut assumptions),
-        step_names: steps::names(schema),
+        step_names: step_names(schema),
         shared_pools: HashSet::new(),
         visited: HashSet::new(),
         assumptions,
@@ -83,14 +83,24 @@ pub fn topology(schema: &Schema, diagnostics: &mut Diagnostics) -> Result<Topolo
             .flat_map(|activity| activity.flow.all_nodes())
             .filter(|(_, node)| !node.kind.is_control());
         let message = match activities.len() {
-            0 => "the model has no activity, so there is nothing to simulate".to_owned(),
-            _ => format!("nothing takes time in {} (actions found: {})", enumerate(activities.keys()), actions.count()),
+            0 => format!(
+                "the model has no activity and no sequence diagram, so there is nothing to simulate (classifiers found: {})",
+                schema.placements.len()
+            ),
+            _ => format!("no step has a demand in {} (steps found: {})", enumerate(activities.keys()), actions.count()),
         };
         return Err(diagnostics.error(
             &at,
             message,
-            "draw the behavior as an activity, and give its actions a `GaStep` with a `hostDemand`",
-        ));
+            if activities.is_empty() { "draw its behavior, and give the steps a `hostDemand` (MARTE) or a `PAdemand` (SPT)" } else { "give the steps a `hostDemand` (MARTE) or a `PAdemand` (SPT), or fill in the pipeline that `perfcast init` writes for the model" }, ));
+    }
+    if !network.values().iter().any(|value| matches!(value.value, Unbound::HostDemand(_))) {
+        let at = network.workloads.keys().next().map(|name| name.at.clone()).unwrap_or_default();
+        diagnostics.warn(
+            &at,
+            "no step that runs has a demand, so the results are of the network alone",
+            "give the steps a `hostDemand`, or fill in the pipeline that `perfcast init` writes for the model",
+        );
     }
     network.validate(diagnostics);
     diagnostics.unless_failed(network)

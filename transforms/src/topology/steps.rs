@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use perfcast_metamodels::eqn::{Action, Discipline, TokenAction};
-use perfcast_metamodels::expr::Expr;
-use perfcast_metamodels::marte::{Annotation, Input, Source};
+use perfcast_metamodels::expr::{Expr, Operator};
+use perfcast_metamodels::marte::{Annotation, Input, Source, Stereotype, Tag};
 use perfcast_metamodels::platform::Schema;
 use perfcast_metamodels::topology::Unbound;
 use perfcast_metamodels::trace::Rule;
@@ -56,7 +56,11 @@ impl<'s> Builder<'s, '_> {
         self.visited.insert(node);
         let name = self.step_names[&std::ptr::from_ref(node)].clone();
         let marte = node.annotation();
-        self.assumptions.note_unused(&name, marte, &[&EDGE_INPUTS[..], &[Input::Rep]].concat());
+        self.assumptions.note_unused(
+            &name,
+            marte,
+            &[&EDGE_INPUTS[..], &[Input::Rep, Input::Delay, Input::Interval]].concat(),
+        );
         let skipped = self.optional_step(layout, index, &name, tail);
 
         let host = self.host_at(layout, index);
@@ -96,18 +100,26 @@ impl<'s> Builder<'s, '_> {
         }
         self.release_to_release(&mut work);
 
-        let whole = match (rep, &work.timed[..]) {
-            (Some(rep), _) => Some(self.drafts.append(
-                tail,
-                &name,
-                Rule::RepetitionToRepeat,
-                format!("repeat {name}"),
-                Kind::Repeat(work.head, value(rep)),
-            )),
-            (None, [_, _, ..]) => {
+        if let Some(rep) = rep {
+            work = self.repetition_to_repeat(work, rep);
+        }
+        if let Some(delay) = values(marte.delay.as_slice(), Unbound::HostDemand) {
+            let mut delayed = self.work(&name, marte, host);
+            self.add_timed(
+                &mut delayed,
+                Rule::StepToDelay,
+                format!("before {name}"),
+                Kind::Plain(Action::Delay(delay)),
+            );
+            self.drafts.link(delayed.tail, work.head);
+            work = Work { head: delayed.head, timed: [delayed.timed, work.timed].concat(), ..work };
+        }
+
+        let whole = match &work.timed[..] {
+            [_, _, ..] => {
                 Some(self.drafts.append(tail, &name, Rule::CallToCall, format!("do {name}"), Kind::Call(work.head)))
             }
-            (None, timed) => {
+            timed => {
                 self.drafts.link(*tail, work.head);
                 *tail = work.tail;
                 timed.first().copied().filter(|id| !matches!(self.drafts[*id].kind, Kind::Plain(Action::Tokens { .. })))
@@ -121,6 +133,35 @@ impl<'s> Builder<'s, '_> {
             self.drafts.link(*tail, skipped);
             *tail = skipped;
         }
+    }
+
+    /// With an interval, the first pass stands alone and each later one starts with the wait.
+    fn repetition_to_repeat<'n>(&mut self, pass: Work<'s, 'n>, rep: &Tag) -> Work<'s, 'n> {
+        let (name, rule) = (pass.name, Rule::RepetitionToRepeat);
+        let mut work = self.work(name, pass.marte, pass.host);
+        let Some(interval) = values(pass.marte.interval.as_slice(), Unbound::HostDemand) else {
+            self.add_timed(&mut work, rule, format!("repeat {name}"), Kind::Repeat(pass.head, value(rep)));
+            return work;
+        };
+        if rep.expr.has_draw() {
+            let message =
+                format!("`{name}` has an interval between a random number of repetitions, which perfcast cannot model");
+            self.diagnostics.error(&rep.at, message, "give the mean number");
+        }
+        let one = || Expr::Number(1.0);
+        let count = |expr: Expr| rep.at.of(Unbound::Value(expr.into()));
+        let first = count(Expr::binary(Operator::Min, rep.expr.clone(), one()));
+        self.add_timed(&mut work, rule, format!("first {name}"), Kind::Repeat(pass.head, first));
+        let wait = self.drafts.add(
+            name,
+            Rule::StepToDelay,
+            format!("interval of {name}"),
+            Kind::Plain(Action::Delay(interval)),
+        );
+        self.drafts.link(wait, pass.head);
+        let later = count(Expr::binary(Operator::Max, rep.expr.clone() - one(), Expr::Number(0.0)));
+        self.add_timed(&mut work, rule, format!("repeat {name}"), Kind::Repeat(wait, later));
+        work
     }
 
     /// The work that annotations put on an edge is done where the edge starts.
@@ -167,11 +208,17 @@ impl<'s> Builder<'s, '_> {
         tail: &mut DraftId,
     ) -> Option<DraftId> {
         let graph = &layout.graph;
-        let prob = graph.graph[index].node?.annotation().prob.as_ref().filter(|prob| prob.expr != Expr::Number(1.0))?;
+        let marte = graph.graph[index].node?.annotation();
+        let prob = marte.prob.as_ref().filter(|prob| prob.expr != Expr::Number(1.0))?;
         if let Some(branch) = graph.edges(index, Incoming).into_iter().find(|edge| graph.chooses(graph.ends(*edge).0)) {
             if graph.probability(branch) != Some(prob) {
                 self.assumptions.note(Assumption::TagLeftOut("prob".into()), &prob.at.of(name.to_string()));
             }
+            return None;
+        }
+        // In SPT a probability only chooses among a step's successors.
+        if marte.is(Stereotype::Spt) {
+            self.assumptions.note(Assumption::TagLeftOut("PAprob".into()), &prob.at.of(name.to_string()));
             return None;
         }
         let router =
@@ -206,7 +253,9 @@ impl<'s> Builder<'s, '_> {
         let (rule, action) = match work.host.filter(|host| self.schema.hosts[*host].discipline != Discipline::Delay) {
             Some(host) => (Rule::StepToService, Action::Serve { station: self.host_to_station(host), demand }),
             None => {
-                self.assumptions.note(Assumption::NoContention, work.name);
+                if !work.marte.is(Stereotype::Spt) {
+                    self.assumptions.note(Assumption::NoContention, work.name);
+                }
                 (Rule::StepToDelay, Action::Delay(demand))
             }
         };

@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 
 use indexmap::IndexSet;
-use perfcast_metamodels::eqn::{Action, Load};
+use perfcast_metamodels::eqn::{Action, Load, SLIP_OF_TYPING};
 use perfcast_metamodels::expr::Expr;
-use perfcast_metamodels::marte::{Nfp, Pattern, PatternField, PatternKind, Statistic};
+use perfcast_metamodels::marte::{Nfp, Pattern, PatternField, PatternKind, Statistic, Tag};
 use perfcast_metamodels::platform::Schema;
 use perfcast_metamodels::topology::Unbound;
 use perfcast_metamodels::trace::Rule;
@@ -16,7 +16,7 @@ use petgraph::graph::NodeIndex;
 use super::draft::{DraftId, DraftWorkload, Kind, Onward};
 use super::graph::Graph;
 use super::lanes::{Pools, pools_of};
-use super::{Builder, Instance, number, value};
+use super::{Builder, Instance, number};
 use crate::assumptions::Assumption;
 
 /// The activities that these nodes call, and those that they call in turn.
@@ -30,11 +30,10 @@ pub fn with_callees<'s>(schema: &'s Schema, nodes: impl Iterator<Item = &'s Node
 /// Whether anything in a flow, or in what it calls, takes time or bears on those that do.
 pub fn is_timed<'s>(schema: &'s Schema, flow: &'s Flow) -> bool {
     let has_own = |flow: &Flow| {
-        flow.annotations().any(|step| {
-            !step.demand().is_empty() || !step.block_t.is_empty() || step.is_message() || step.rel_res.is_some()
-        }) || flow
-            .all_nodes()
-            .any(|(_, node)| matches!(node.kind, NodeKind::Wait(_) | NodeKind::Send { .. } | NodeKind::Accept { .. }))
+        flow.annotations().any(|step| step.is_timed() || step.is_message() || step.rel_res.is_some())
+            || flow.all_nodes().any(|(_, node)| {
+                matches!(node.kind, NodeKind::Wait(_) | NodeKind::Send { .. } | NodeKind::Accept { .. })
+            })
     };
     has_own(flow)
         || with_callees(schema, flow.all_nodes().map(|(_, node)| node)).iter().any(|callee| has_own(&callee.flow))
@@ -101,6 +100,11 @@ impl<'s> Builder<'s, '_> {
 
     fn event_to_workload(&mut self, name: &Name, event: &'s Workload) -> DraftWorkload {
         self.assumptions.note_other(name, &event.other);
+        let is_short =
+            matches!(&event.scenarios[..], [Scenario { prob: Some(prob), .. }] if prob.expr != Expr::Number(1.0));
+        if is_short || total_of(&event.scenarios).is_some() {
+            self.assumptions.note(Assumption::ScaledMix, name);
+        }
         let (start, scenario) = match &event.scenarios[..] {
             [only] => {
                 let instance = self.scenario(event, only);
@@ -143,9 +147,14 @@ impl<'s> Builder<'s, '_> {
         if scenarios.iter().filter(|scenario| scenario.prob.is_none()).count() > 1 {
             self.assumptions.note(Assumption::EqualBranches, name);
         }
+        let total = total_of(scenarios);
+        let share = |prob: &Tag| {
+            let scaled = total.iter().fold(prob.expr.clone(), |prob, total| prob / Expr::Number(*total));
+            prob.at.of(Unbound::Value(Nfp { expr: scaled, ..prob.value.clone() }))
+        };
         let branch = |scenario: &'s Scenario| {
             let instance = self.scenario(event, scenario);
-            (self.call_to_call(name, instance), scenario.prob.as_ref().map_or_else(|| name.at.of(Unbound::Rest), value))
+            (self.call_to_call(name, instance), scenario.prob.as_ref().map_or_else(|| name.at.of(Unbound::Rest), share))
         };
         let branches = scenarios.iter().map(branch).collect();
         let router =
@@ -156,11 +165,14 @@ impl<'s> Builder<'s, '_> {
 
     fn pattern_to_load(&mut self, name: &Name, pattern: &Located<Pattern>) -> Load<Unbound> {
         use PatternField::*;
+        if pattern.kind == PatternKind::Closed && pattern.get(Population).is_none() {
+            self.assumptions.note(Assumption::NoPopulation, &pattern.at.of(name.to_string()));
+        }
         let mut used = Vec::new();
         let mut field = |field| pattern.get(field).cloned().inspect(|_| used.push(field));
         let with = |statistic, tag: Nfp| Nfp { statistic: Some(statistic), ..tag };
         let given = |tag| pattern.at.of(Unbound::Value(tag));
-        let open = |interarrival, at| Some(Load::Open { interarrival: pattern.at.of(interarrival), at });
+        let open = |interarrival, at| Some(Load::Open { interarrival: pattern.at.of(interarrival), batch: None, at });
         let every = |tag| Unbound::InterArrivalTime(vec![tag]);
         let load = match pattern.kind {
             PatternKind::Closed => Some(Load::Closed {
@@ -175,18 +187,29 @@ impl<'s> Builder<'s, '_> {
                 let at = given(field(Phase).unwrap_or(Expr::Number(0.0).into()));
                 field(Period).and_then(|period| open(every(with(Statistic::Determ, period)), Some(at)))
             }
-            PatternKind::Aperiodic | PatternKind::Sporadic => match field(Distribution) {
-                Some(distribution) => open(every(distribution), None),
-                None => {
-                    let bounds = [(MinInterarrival, Statistic::Min), (MaxInterarrival, Statistic::Max)];
-                    let bounds: Vec<Nfp> = bounds
-                        .into_iter()
-                        .filter_map(|(bound, statistic)| Some(with(statistic, field(bound)?)))
-                        .collect();
-                    if bounds.is_empty() { None } else { open(Unbound::InterArrivalTime(bounds), None) }
+            PatternKind::Aperiodic | PatternKind::Sporadic | PatternKind::Burst => {
+                let gaps = match field(Distribution) {
+                    Some(distribution) => vec![distribution],
+                    None => {
+                        let bounds = [(MinInterarrival, Statistic::Min), (MaxInterarrival, Statistic::Max)];
+                        bounds
+                            .into_iter()
+                            .filter_map(|(bound, statistic)| Some(with(statistic, field(bound)?)))
+                            .collect()
+                    }
+                };
+                let batch = field(BurstSize).map(given);
+                if batch.is_some() {
+                    self.assumptions.note(Assumption::FullBursts, &pattern.at.of(name.to_string()));
                 }
-            },
-            PatternKind::Burst | PatternKind::Irregular => None,
+                let is_whole = !gaps.is_empty() && (batch.is_some() || pattern.kind != PatternKind::Burst);
+                is_whole.then(|| Load::Open {
+                    interarrival: pattern.at.of(Unbound::InterArrivalTime(gaps)),
+                    batch,
+                    at: None,
+                })
+            }
+            PatternKind::Irregular => None,
         };
         for (unused, _) in pattern.fields.iter().filter(|(field, _)| load.is_some() && !used.contains(field)) {
             self.assumptions.note(Assumption::TagLeftOut(unused.to_string()), &pattern.at.of(name.to_string()));
@@ -247,6 +270,20 @@ impl<'s> Builder<'s, '_> {
         let name = accept.at.of(format!("{} listener", activity.name));
         Some(DraftWorkload { load: once(&name), name, rule: Rule::UndrivenActivityToWorkload, scenario: None, start })
     }
+}
+
+/// The sum of the scenarios' probabilities, if each has a number and they miss 1. Probabilities are often given over
+/// all use cases, of which one actor has only some.
+fn total_of(scenarios: &[Scenario]) -> Option<f64> {
+    let number = |scenario: &Scenario| match scenario.prob.as_ref()?.expr {
+        Expr::Number(prob) if (0.0..=1.0).contains(&prob) => Some(prob),
+        _ => None,
+    };
+    scenarios
+        .iter()
+        .map(number)
+        .sum::<Option<f64>>()
+        .filter(|total| *total > 0.0 && (total - 1.0).abs() > SLIP_OF_TYPING)
 }
 
 fn once(name: &Name) -> Load<Unbound> {

@@ -144,8 +144,10 @@ impl<'p> Simulation<'p> {
                     continue;
                 }
                 SourceKind::Finite { jobs: 0 } => NEVER,
-                SourceKind::Open { first: Some(first) } => first.sample(&mut self.streams[source.time.stream as usize]),
-                SourceKind::Open { first: None } | SourceKind::Finite { .. } => self.draw(&source.time),
+                SourceKind::Open { first: Some(first), .. } => {
+                    first.sample(&mut self.streams[source.time.stream as usize])
+                }
+                SourceKind::Open { first: None, .. } | SourceKind::Finite { .. } => self.draw(&source.time),
             };
             self.timers.set(timer, first);
             timer += 1;
@@ -235,7 +237,14 @@ impl<'p> Simulation<'p> {
         let job = Job::new(workload, self.now, source.start);
         let first = self.jobs.insert(job);
         let next = match source.kind {
-            SourceKind::Finite { jobs } => self.start_others(job, jobs - 1),
+            SourceKind::Finite { jobs } => {
+                self.start_others(job, jobs - 1);
+                NEVER
+            }
+            SourceKind::Open { batch: batch @ 2.., .. } => {
+                self.start_others(job, batch - 1);
+                self.now + self.draw(&source.time)
+            }
             _ => self.now + self.draw(&source.time),
         };
         self.timers.set(timer, next);
@@ -243,12 +252,11 @@ impl<'p> Simulation<'p> {
         (first, source.start)
     }
 
-    /// Starts the rest of a finite workload, after which its timer is never due.
+    /// Starts the rest of the requests that arrive at once.
     #[cold]
-    fn start_others(&mut self, job: Job, count: u32) -> f64 {
+    fn start_others(&mut self, job: Job, count: u32) {
         self.ready.extend((0..count).map(|_| (self.jobs.insert(job), job.cursor)));
         self.arrivals[usize::from(job.workload)] += u64::from(count);
-        NEVER
     }
 
     /// Where a job goes once the interpreter that it waited in is done.

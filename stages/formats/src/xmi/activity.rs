@@ -2,15 +2,17 @@
 
 use std::collections::{HashMap, HashSet};
 
+use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::marte::{Annotation, Statistic, Tag};
 use perfcast_metamodels::uml::{Activity, Edge, Flow, Loop, Node, NodeKind};
 use perfcast_metamodels::{Name, Named, UniqueNames};
 
 use super::Reader;
-use super::annotation::Written;
-use super::index::{Metaclass, flag, is_definition, metaclass, references};
+
+use super::index::{Metaclass, flag, is_behavior, is_definition, metaclass, references, specification};
 use super::lanes::Lanes;
-use super::naming::{label, own_name};
+use super::naming::{guard, label};
+use super::tag::Written;
 use crate::xml::Element;
 
 /// One of the flows of an activity: its own, or a part of a structured node.
@@ -51,7 +53,12 @@ fn is_node(element: Element) -> bool {
 
 impl<'d> Reader<'d> {
     pub(super) fn activities(&mut self) -> Named<Activity> {
-        self.activities.clone().into_iter().map(|(element, name)| (name, self.activity(element))).collect()
+        self.behaviors
+            .clone()
+            .into_iter()
+            .filter(|(element, _)| metaclass(*element) == Metaclass::Activity)
+            .map(|(element, name)| (name, self.activity(element)))
+            .collect()
     }
 
     fn activity(&mut self, activity: Element<'d>) -> Activity {
@@ -62,7 +69,14 @@ impl<'d> Reader<'d> {
         let flow = self.flow(Place { owner: activity, part: Part::Body }, &mut layout, &lanes);
         Activity {
             id: activity.prefixed("id").map(str::to_owned),
-            context: self.names(activity.parent(), activity).pop(),
+            context: self
+                .names(
+                    self.use_cases
+                        .of(activity)
+                        .or(activity.parent().filter(|owner| metaclass(*owner) != Metaclass::UseCase)),
+                    activity,
+                )
+                .pop(),
             marte: self.annotation(activity).unwrap_or_default(),
             lanes: lanes.lanes,
             flow,
@@ -157,12 +171,11 @@ impl<'d> Reader<'d> {
             let mut marte = self.annotation(element);
             let kind = self.node_kind(element, &mut marte, layout, lanes);
             let (id, lanes) = (element.prefixed("id").map(str::to_owned), self.lanes_of(element, lanes));
-            flow.nodes.insert(self.nodes[&element].clone(), Node { kind, id, lanes, marte });
+            flow.nodes.insert(self.nodes[&element].clone(), Node { id, lanes, marte, ..Node::new(kind) });
         }
         if metaclass(place.owner) == Metaclass::Sequence && flow.edges.is_empty() {
             let pairs = flow.nodes.keys().zip(flow.nodes.keys().skip(1));
-            flow.edges =
-                pairs.map(|(from, to)| Edge { from: from.clone(), to: to.clone(), guard: None, marte: None }).collect();
+            flow.edges = pairs.map(|(from, to)| Edge::new(from.clone(), to.clone())).collect();
         }
         flow
     }
@@ -227,7 +240,6 @@ impl<'d> Reader<'d> {
         }
     }
 
-    /// An action without a demand of its own takes that of the operation or the opaque behavior that it calls.
     fn call(
         &mut self,
         node: Element<'d>,
@@ -235,21 +247,44 @@ impl<'d> Reader<'d> {
         body: Option<Element<'d>>,
         marte: &mut Option<Box<Annotation>>,
     ) -> NodeKind {
-        let called =
-            called.filter(|called| !matches!(metaclass(*called), Metaclass::Activity | Metaclass::Interaction));
+        let asynchronous = flag(node, "isSynchronous") == Some(false);
+        self.called(node, called, body, marte)
+            .map_or(NodeKind::Action, |activity| NodeKind::Call { activity, asynchronous })
+    }
+
+    /// Gives the behavior that a step runs. A step without a demand of its own takes that of the operation or the opaque
+    /// behavior that it calls.
+    pub(super) fn called(
+        &mut self,
+        step: Element<'d>,
+        called: Option<Element<'d>>,
+        body: Option<Element<'d>>,
+        marte: &mut Option<Box<Annotation>>,
+    ) -> Option<Name> {
+        let called = called.filter(|called| !is_behavior(*called));
         if let Some(theirs) = called.and_then(|called| self.annotation(called)) {
             let own = marte.get_or_insert_default();
             if own.demand().is_empty() {
                 (own.host_demand, own.exec_time, own.host) =
                     (theirs.host_demand, theirs.exec_time, own.host.take().or(theirs.host));
                 own.other.extend(theirs.other);
+                own.serv_count.extend(theirs.serv_count);
+                // The tags that perfcast does not take over from an operation are named as left out.
+                let rest = [
+                    ("rep", theirs.rep),
+                    ("prob", theirs.prob),
+                    ("msgSize", theirs.msg_size.into_iter().next()),
+                    ("blockT", theirs.block_t.into_iter().next()),
+                ];
+                for (name, tag) in rest {
+                    own.other.extend(
+                        tag.filter(|tag| tag.expr != Expr::Number(1.0))
+                            .map(|tag| (tag.at.of(format!("{name} of the operation")), tag.to_string())),
+                    );
+                }
             }
         }
-        let Some(activity) = body.and_then(|body| self.activities.get(&body)) else { return NodeKind::Action };
-        NodeKind::Call {
-            activity: node.at().of(activity.to_string()),
-            asynchronous: flag(node, "isSynchronous") == Some(false),
-        }
+        Some(step.at().of(self.behaviors.get(&body?)?.to_string()))
     }
 
     fn accept(&mut self, node: Element<'d>) -> NodeKind {
@@ -282,11 +317,8 @@ impl<'d> Reader<'d> {
         let when = event.children_named("when").next().filter(|_| flag(event, "isRelative") == Some(true))?;
         let expr = when.children_named("expr").next().unwrap_or(when);
         let text = specification(expr)?;
-        let mut time: Tag = self.parse(
-            node,
-            &Written { name: "when", text: text.trim_start_matches("after "), at: expr.at() },
-            str::parse,
-        )?;
+        let mut time: Tag =
+            self.parse(node, &Written::new("when", text.trim_start_matches("after "), expr.at()), str::parse)?;
         time.value.statistic = Some(Statistic::Determ);
         Some(time)
     }
@@ -294,16 +326,4 @@ impl<'d> Reader<'d> {
     fn signal(&self, signal: Element<'d>, user: Element) -> Option<Name> {
         Some(user.at().of(self.signals.get(&signal)?.to_string()))
     }
-}
-
-/// The text of a value specification.
-pub fn specification(value: Element<'_>) -> Option<&str> {
-    let text = value.attribute("value").or(value.attribute("body")).map(|attribute| attribute.value.trim());
-    text.or_else(|| value.children_named("body").next().map(Element::text)).filter(|text| !text.is_empty())
-}
-
-/// Tools put the guard `true` on every edge.
-fn guard(edge: Element) -> Option<String> {
-    let guard = edge.children_named("guard").next()?;
-    specification(guard).map(str::to_owned).or_else(|| own_name(guard)).filter(|text| text != "true")
 }

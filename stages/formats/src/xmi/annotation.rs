@@ -1,68 +1,26 @@
 //! Reads the tags of stereotype applications. A tag is known by its name, whichever stereotype carries it.
 
-use indexmap::IndexMap;
-use perfcast_metamodels::expr::SyntaxError;
-use perfcast_metamodels::marte::{Annotation, Declaration, Direction, Nfp, SchedPolicy, Tag, variant_named};
-use perfcast_metamodels::parameters::Parameters;
-use perfcast_metamodels::{Located, Location, Name, enumerate};
+use perfcast_metamodels::expr::{Expr, SyntaxError};
+use perfcast_metamodels::marte::tvl::{self, Reading};
+use perfcast_metamodels::marte::{Annotation, Nfp, SchedPolicy, Stereotype, Tag, variant_named};
+use perfcast_metamodels::{Located, Name};
 
-use super::Reader;
-use super::index::{Metaclass, base_features, metaclass, references};
+use super::dialects::UNSTEREOTYPED;
+use super::index::Index;
 use super::naming::label;
+use super::tag::{TagName, Written, has_tag, is_any_of, stereotype, tags};
+use super::{Reader, instance};
 use crate::xml::Element;
 
-/// Tags that are read elsewhere, or that only cross-reference or describe: leaving them out changes no figure.
-const HARMLESS: &[&str] = &[
-    "allocatedMemory",
-    "behavior",
-    "cause",
-    "context",
-    "contextParams",
-    "demand",
-    "effect",
-    "energy",
-    "generator",
-    "instance",
-    "isActive",
-    "isProtected",
-    "memSize",
-    "mode",
-    "parentStep",
-    "pattern",
-    "platform",
-    "pop",
-    "powerPeak",
-    "resources",
-    "root",
-    "scenario",
-    "steps",
-    "usedMemory",
-    "usedResources",
-    "utilizationOnHost",
-    "workload",
-];
+pub const SPT_LOADS: [&str; 2] = ["PAopenLoad", "PAclosedLoad"];
 
-/// The tags by which an application is known to bear on performance.
-const TELLING: &[&str] =
-    &["hostDemand", "execTime", "prob", "rep", "msgSize", "pattern", "poolSize", "blockT", "capacity", "servCount"];
-
-/// One value of a tag, as it was written.
-pub struct Written<'d> {
-    pub name: &'d str,
-    pub text: &'d str,
-    pub at: Location,
-}
-
-/// The tags that are set. A tag with one value is mostly an attribute, and one with several is mostly children.
-pub fn tags(application: Element<'_>) -> impl Iterator<Item = Written<'_>> {
-    let attributes =
-        application.attributes().filter(|attribute| attribute.prefix.is_none() && attribute.name != "xmlns");
-    let attributes = attributes.map(|tag| Written { name: tag.name, text: tag.value.trim(), at: tag.at() });
-    let children = application.children().map(|tag| {
-        let reference = tag.prefixed("idref").or(tag.attribute("href").map(|href| href.value));
-        Written { name: tag.name(), text: reference.unwrap_or(tag.text()), at: tag.at() }
-    });
-    attributes.chain(children).filter(|tag| !tag.name.starts_with("base_") && !Nfp::is_unset(tag.text))
+/// Whether an element has a stereotype or an input of the SPT profile. Only letter case tells its `PAstep` from MARTE's.
+pub fn is_spt<'d>(index: &Index<'d>, element: Element<'d>) -> bool {
+    index.applied_to(element).iter().any(|&application| {
+        stereotype(application) == "PAstep"
+            || is_any_of(application, &SPT_LOADS)
+            || has_tag(application, TagName::is_spt_input)
+    })
 }
 
 impl<'d> Reader<'d> {
@@ -74,57 +32,109 @@ impl<'d> Reader<'d> {
         }
         self.annotated.insert(element);
         let mut annotation = Box::<Annotation>::default();
+        let mut services = Vec::new();
         for &application in applications {
-            annotation.stereotypes.push(application.name().to_owned().into());
-            for tag in tags(application) {
-                self.add_tag(&mut annotation, element, application, &tag);
+            let name = Some(stereotype(application)).filter(|name| *name != UNSTEREOTYPED);
+            annotation.stereotypes.extend(name.map(|name| name.to_owned().into()));
+            let mut asked =
+                self.index.follow_to_base(application, TagName::ServDemand.as_str()).collect::<Vec<_>>().into_iter();
+            for tag in self.values(element, application) {
+                match tag.tag {
+                    TagName::ServCount => {
+                        services.extend(self.parse(element, &tag, Nfp::parse_count).map(|count| (count, asked.next())))
+                    }
+                    _ => self.add_tag(&mut annotation, element, application, &tag),
+                }
             }
+            services
+                .extend(asked.map(|service| (application.at().of((Expr::Number(1.0).into(), None)), Some(service))));
+        }
+        self.services_to_demand(element, services, &mut annotation);
+        if is_spt(self.index, element) {
+            annotation.stereotypes.push(Stereotype::Spt);
         }
         Some(annotation)
     }
 
-    fn add_tag(&mut self, marte: &mut Annotation, element: Element<'d>, application: Element<'d>, tag: &Written) {
-        match tag.name {
-            "hostDemand" => self.add_value(&mut marte.host_demand, element, tag),
-            "execTime" => self.add_value(&mut marte.exec_time, element, tag),
-            "blockT" => self.add_value(&mut marte.block_t, element, tag),
-            "msgSize" => self.add_value(&mut marte.msg_size, element, tag),
-            "capacity" => self.add_value(&mut marte.capacity, element, tag),
-            "servCount" => marte.serv_count.extend(self.parse(element, tag, Nfp::parse_count)),
-            "prob" => self.set_value(&mut marte.prob, element, tag),
-            "rep" => self.set_value(&mut marte.rep, element, tag),
-            "priority" => self.set_value(&mut marte.priority, element, tag),
-            "resUnits" => self.set_value(&mut marte.res_units, element, tag),
-            "resMult" => self.set_value(&mut marte.res_mult, element, tag),
-            "speedFactor" => self.set_value(&mut marte.speed_factor, element, tag),
-            "poolSize" => self.set_value(&mut marte.pool_size, element, tag),
-            "host" => marte.host = self.resource(application, tag),
-            "acqRes" => marte.acq_res = self.resource(application, tag),
-            "relRes" => marte.rel_res = self.resource(application, tag),
-            "isPreemptible" => marte.is_preemptible = Some(tag.text == "true"),
-            "otherSchedPolicy" => marte.other_sched_policy = Some(tag.at.of(tag.text.to_owned())),
-            "schedPolicy" => {
-                marte.sched_policy = self.parse(element, tag, |text| {
-                    let hint = "write FIFO, RoundRobin or FixedPriority";
-                    variant_named(text, &SchedPolicy::ALL)
-                        .ok_or_else(|| SyntaxError::new("it is no policy of MARTE", hint))
-                });
+    /// An application's tags, with instance trees as text.
+    pub(super) fn values(&mut self, element: Element<'d>, application: Element<'d>) -> Vec<Written<'d>> {
+        use TagName::*;
+        let mut values = Vec::new();
+        for tag in tags(application) {
+            let is_value =
+                !matches!(tag.tag, Host | AcqRes | RelRes | RespT | Throughput | Utilization | Harmless | Other);
+            match instance::instances(self.index, application, &tag.text).filter(|_| is_value) {
+                Some(instances) => {
+                    let index = self.index;
+                    let texts = instances
+                        .into_iter()
+                        .filter_map(|tree| self.parse(element, &tag, |_| instance::as_text(index, tree)));
+                    let texts = texts.filter(|text| !Nfp::is_unset(text));
+                    values.extend(texts.map(|text| Written { text: text.value.into(), at: text.at, ..tag }));
+                }
+                None => values.push(tag),
             }
-            // A result that cannot be read is no input, so nothing is lost.
-            "respT" => marte.resp_t.extend(tag.text.parse().map(|value| tag.at.of(value))),
-            "throughput" => marte.throughput.extend(tag.text.parse().map(|value| tag.at.of(value))),
-            "utilization" => marte.utilization.extend(tag.text.parse().map(|value| tag.at.of(value))),
-            name if HARMLESS.contains(&name) => {}
-            name => drop(marte.other.entry(tag.at.of(name.to_owned())).or_insert_with(|| tag.text.to_owned())),
+        }
+        values
+    }
+
+    fn add_tag(&mut self, marte: &mut Annotation, element: Element<'d>, application: Element<'d>, tag: &Written) {
+        use TagName::*;
+        let vsl: fn(&str) -> Reading<Nfp> = |text| Ok((text.parse()?, None));
+        // A result that cannot be read is no input, so nothing is lost.
+        let result = || tag.text.parse().map(|value| tag.at.of(value));
+        match tag.tag {
+            HostDemand => self.add_value(&mut marte.host_demand, element, tag, vsl),
+            ExecTime => self.add_value(&mut marte.exec_time, element, tag, vsl),
+            BlockT => self.add_value(&mut marte.block_t, element, tag, vsl),
+            MsgSize => self.add_value(&mut marte.msg_size, element, tag, vsl),
+            Capacity => self.add_value(&mut marte.capacity, element, tag, vsl),
+            Prob => self.set_value(&mut marte.prob, element, tag, vsl),
+            Rep => self.set_value(&mut marte.rep, element, tag, vsl),
+            Priority => self.set_value(&mut marte.priority, element, tag, vsl),
+            ResUnits => self.set_value(&mut marte.res_units, element, tag, vsl),
+            ResMult => self.set_value(&mut marte.res_mult, element, tag, vsl),
+            SpeedFactor => self.set_value(&mut marte.speed_factor, element, tag, vsl),
+            PoolSize => self.set_value(&mut marte.pool_size, element, tag, vsl),
+            PaDemand => self.add_value(&mut marte.host_demand, element, tag, tvl::time),
+            PaDelay => self.set_value(&mut marte.delay, element, tag, tvl::time),
+            PaInterval => self.set_value(&mut marte.interval, element, tag, tvl::time),
+            PaRep => self.set_value(&mut marte.rep, element, tag, tvl::time),
+            PaProb => self.set_value(&mut marte.prob, element, tag, tvl::time),
+            Host => marte.host = self.resource(application, tag),
+            AcqRes => marte.acq_res = self.resource(application, tag),
+            RelRes => marte.rel_res = self.resource(application, tag),
+            IsPreemptible => marte.is_preemptible = Some(tag.text.eq_ignore_ascii_case("true")),
+            OtherSchedPolicy => marte.other_sched_policy = Some(tag.at.of(tag.text.to_string())),
+            SchedPolicy => marte.sched_policy = self.parse(element, tag, policy),
+            RespT => marte.resp_t.extend(result()),
+            Throughput => marte.throughput.extend(result()),
+            Utilization => marte.utilization.extend(result()),
+            Other => drop(marte.other.entry(tag.at.of(tag.name.to_owned())).or_insert_with(|| tag.text.to_string())),
+            // These are read with the services, the variables and the workloads.
+            ServCount | ServDemand | Context | Pattern | Pop | PaOccurrence | PaPopulation | PaExtDelay => {}
+            PaRespTime | Harmless => {}
         }
     }
 
-    fn add_value(&mut self, values: &mut Vec<Tag>, element: Element<'d>, tag: &Written) {
-        values.extend(self.parse(element, tag, str::parse).filter(|value| !values.contains(value)));
+    fn add_value(
+        &mut self,
+        values: &mut Vec<Tag>,
+        element: Element<'d>,
+        tag: &Written,
+        read: fn(&str) -> Reading<Nfp>,
+    ) {
+        values.extend(self.reading(element, tag, read).filter(|value| !values.contains(value)));
     }
 
-    fn set_value(&mut self, place: &mut Option<Tag>, element: Element<'d>, tag: &Written) {
-        match (&place, self.parse(element, tag, str::parse)) {
+    fn set_value(
+        &mut self,
+        place: &mut Option<Tag>,
+        element: Element<'d>,
+        tag: &Written,
+        read: fn(&str) -> Reading<Nfp>,
+    ) {
+        match (&place, self.reading(element, tag, read)) {
             (None, value) => *place = value,
             (Some(first), Some(second)) if *first != second => {
                 let message =
@@ -135,90 +145,91 @@ impl<'d> Reader<'d> {
         }
     }
 
+    /// Parses a tag, and passes on what the parser had to choose.
+    pub(super) fn reading<T>(
+        &mut self,
+        element: Element<'d>,
+        tag: &Written,
+        read: fn(&str) -> Reading<T>,
+    ) -> Option<Located<T>> {
+        let Located { value: (value, choice), at } = self.parse(element, tag, read)?;
+        if let Some(choice) = choice {
+            let hint = match tag.tag {
+                TagName::Pattern => {
+                    "name the field and its unit: `open(arrivalRate=5 Hz)`, `open(interArrivalTime=2 s)`, `closed(population=10, extDelay=2 s)`"
+                }
+                _ => "an exponential distribution has one number, its mean",
+            };
+            self.diagnostics.warn(&at, format!("in the {} on `{}`, {choice}", tag.name, label(element)), hint);
+        }
+        Some(at.of(value))
+    }
+
     pub(super) fn parse<T>(
         &mut self,
         element: Element<'d>,
         tag: &Written,
         parse: impl Fn(&str) -> Result<T, SyntaxError>,
     ) -> Option<Located<T>> {
-        let is_instance =
-            self.index.by_id(tag.text).is_some_and(|value| metaclass(value) == Metaclass::InstanceSpecification);
-        let parsed = match is_instance {
-            true => {
-                Err(SyntaxError::new("it is stored as an instance tree", "write the value as text, such as `(5, ms)`"))
-            }
-            false => parse(tag.text),
-        };
         let refuse = |error: SyntaxError| {
             let message = format!("`{}` of `{}` cannot be read: {}", tag.name, label(element), error.message);
             self.diagnostics.error(&tag.at, message, error.hint);
         };
-        parsed.map(|value| tag.at.of(value)).map_err(refuse).ok()
+        parse(&tag.text).map(|value| tag.at.of(value)).map_err(refuse).ok()
     }
 
+    /// Tools whose tags are plain text give a resource by its name.
     fn resource(&mut self, application: Element<'d>, tag: &Written) -> Option<Name> {
-        self.index.resolve(application, tag.name, self.diagnostics);
-        let resource = self.index.follow_to_base(application, tag.name).next()?;
-        Some(tag.at.of(self.classifiers.get(&resource)?.to_string()))
-    }
-
-    /// The input variables of all analysis contexts.
-    pub(super) fn parameters(&mut self) -> Parameters {
-        let mut parameters = Parameters::default();
-        for &application in &self.index.applications {
-            for tag in tags(application).filter(|tag| matches!(tag.name, "context" | "contextParams")) {
-                let owner = self.index.base(application).unwrap_or(application);
-                let is_analysis = application.name().ends_with("Context") || tag.text.contains('$');
-                let declared = is_analysis.then(|| self.parse(owner, &tag, str::parse::<Declaration>)).flatten();
-                let Some(Declaration { name, direction: Direction::In, values }) =
-                    declared.map(|declared| declared.value)
-                else {
-                    continue;
-                };
-                let known = parameters.0.entry(tag.at.of(name.clone())).or_default();
-                if known.0.is_empty() {
-                    *known = values;
-                } else if !values.0.is_empty() && *known != values {
-                    let message =
-                        format!("the variable `{name}` is declared again with another value; the first is used");
-                    self.diagnostics.warn(&tag.at, message, "rename one of them");
-                }
-            }
+        let by_id = self
+            .index
+            .follow_to_base(application, tag.name)
+            .next()
+            .or_else(|| self.index.by_id(application, &tag.text));
+        let resource = by_id.and_then(|resource| self.classifiers.get(&resource));
+        let resource = resource.or_else(|| self.classifiers.get(self.namesakes.get(&*tag.text)?.first()?));
+        let resource = resource.map(|name| tag.at.of(name.to_string()));
+        if resource.is_none()
+            && self.index.resolve(application, tag.name, self.diagnostics).is_empty()
+            && application.written() != application
+        {
+            let message = format!("`{}` names `{}`, which is no element of the model", tag.name, tag.text);
+            self.diagnostics.error(&tag.at, message, "give the name of a node or a resource");
         }
-        parameters
+        resource
     }
 
-    /// Names the annotations that bear on performance and are on nothing that perfcast reads.
-    pub(super) fn report_unread_annotations(&mut self, hint: &str) {
-        let mut unread: IndexMap<Option<Element>, Vec<Element>> = IndexMap::new();
-        for &application in &self.index.applications {
-            if !tags(application).any(|tag| TELLING.contains(&tag.name)) {
+    /// A step without a demand of its own takes `servCount` times the demand of each service. That of a service which
+    /// states none is a variable of its name.
+    fn services_to_demand(
+        &mut self,
+        step: Element<'d>,
+        services: Vec<(Located<(Nfp, Option<String>)>, Option<Element<'d>>)>,
+        marte: &mut Annotation,
+    ) {
+        let mut terms = Vec::new();
+        for (Located { value: (count, unit), at }, service) in services {
+            let Some(name) = service.map(label).or(unit).filter(|_| marte.demand().is_empty()) else {
+                marte.serv_count.push(at.of(count));
                 continue;
-            }
-            match (self.index.base(application), base_features(application).first()) {
-                (Some(base), _) if self.annotated.contains(&base) => {}
-                (Some(base), _) => {
-                    let diagram = base.ancestry().find(|owner| metaclass(*owner) == Metaclass::Interaction);
-                    unread.entry(diagram).or_default().push(base);
-                }
-                (None, Some(feature)) if !references(application, feature).is_empty() => {
-                    self.index.resolve(application, feature, self.diagnostics);
-                }
-                (None, _) => {
-                    let message = format!("this `{}` is applied to no element, and is left out", application.name());
-                    self.diagnostics.warn(&application.at(), message, "its element may have been deleted");
-                }
-            }
-        }
-        for (diagram, elements) in unread {
-            let (at, message) = match diagram {
-                Some(diagram) => (diagram.at(), format!("the sequence diagram `{}` is left out", label(diagram))),
-                None => (
-                    elements[0].at(),
-                    format!("the annotations on {} are left out", enumerate(elements.iter().copied().map(label))),
-                ),
             };
-            self.diagnostics.warn(&at, message, hint);
+            let applications = service.map_or(&[][..], |service| self.index.applied_to(service));
+            let mut stated =
+                applications.iter().flat_map(|application| self.values(step, *application)).collect::<Vec<_>>();
+            stated.retain(|tag| matches!(tag.tag, TagName::HostDemand | TagName::ExecTime));
+            self.annotated.extend(service);
+            let demand = stated.first().and_then(|tag| self.parse(step, tag, str::parse::<Nfp>));
+            let variable = || Expr::Variable(name.replace(|letter: char| !letter.is_alphanumeric(), "_"));
+            terms.push(at.of(count.expr * demand.map_or_else(variable, |demand| demand.value.expr)));
+            self.with_services.push(at.of(label(step)));
+        }
+        if let Some(first) = terms.first() {
+            let terms: Vec<Expr> = terms.iter().map(|term| term.value.clone()).collect();
+            marte.host_demand.push(first.at.of(Expr::sum(&terms).into()));
         }
     }
+}
+
+fn policy(text: &str) -> Result<SchedPolicy, SyntaxError> {
+    let unknown = || SyntaxError::new("it is no policy of MARTE", "write FIFO, RoundRobin or FixedPriority");
+    variant_named(text, &SchedPolicy::ALL).ok_or_else(unknown)
 }

@@ -9,10 +9,9 @@ use perfcast_metamodels::quantity::Unit;
 use perfcast_metamodels::sysml::Part;
 use perfcast_metamodels::{Located, Name, UniqueNames, enumerate};
 
-use super::activity::specification;
-use super::annotation::{Written, tags};
-use super::index::{Metaclass, flag, is_definition, metaclass};
+use super::index::{Metaclass, flag, is_definition, metaclass, specification};
 use super::naming::{label, own_name};
+use super::tag::{TagName, Written, has_tag};
 use super::{Reader, naming};
 use crate::sysml::{Block, Connection, Library, Property, Usage};
 use crate::xml::Element;
@@ -111,8 +110,7 @@ impl<'d> Reader<'d> {
         for (property, value) in values {
             let name = label(property);
             let (Some(meaning), Some(text)) = (Property::named(&name), specification(value)) else { continue };
-            let Some(parsed) = self.parse(element, &Written { name: &name, text, at: value.at() }, str::parse::<Nfp>)
-            else {
+            let Some(parsed) = self.parse(element, &Written::new(&name, text, value.at()), str::parse::<Nfp>) else {
                 continue;
             };
             // A value type is often named for its unit: `min`, `time[minute]`.
@@ -129,7 +127,7 @@ impl<'d> Reader<'d> {
             .index
             .applied_to(element)
             .iter()
-            .filter(|application| tags(**application).any(|tag| tag.name == "pattern"));
+            .filter(|application| has_tag(**application, |tag| tag == TagName::Pattern));
         for pattern in events.filter_map(|event| self.pattern(*event, element)).collect::<Vec<_>>() {
             for (field, value) in &pattern.fields {
                 let (given, located) = (pattern.at.of(value.expr.clone()), pattern.at.of(value.clone()));

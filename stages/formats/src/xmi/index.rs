@@ -5,7 +5,8 @@ use std::collections::HashMap;
 use perfcast_metamodels::{Diagnostics, Location};
 
 use super::naming::{label, own_name};
-use crate::xml::{Element, local};
+use crate::linked::path_of;
+use crate::xml::{Document, Element, local};
 
 macro_rules! metaclasses {
     ($($metaclass:ident = $($name:literal)|+,)*) => {
@@ -48,7 +49,15 @@ metaclasses! {
     Signal = "Signal",
     SignalEvent = "SignalEvent" | "ReceiveSignalEvent",
     TimeEvent = "TimeEvent",
-    Interaction = "Interaction",
+    Profile = "Profile",
+Stereotype = "Stereotype",
+Interaction = "Interaction",
+Lifeline = "Lifeline" | "lifeline",
+Message = "Message" | "message",
+Execution = "ActionExecutionSpecification" | "BehaviorExecutionSpecification" | "ExecutionSpecification",
+InteractionUse = "InteractionUse" | "InteractionOccurrence",
+Combined = "CombinedFragment" | "ConsiderIgnoreFragment",
+Operand = "InteractionOperand" | "operand",
     Activity = "Activity",
     Partition = "ActivityPartition" | "subpartition" | "partition",
     Edge = "ControlFlow" | "ObjectFlow",
@@ -80,6 +89,16 @@ pub fn metaclass(element: Element) -> Metaclass {
     Metaclass::named(type_name(element))
 }
 
+pub fn is_behavior(element: Element) -> bool {
+    matches!(metaclass(element), Metaclass::Activity | Metaclass::Interaction)
+}
+
+/// The text of a value specification.
+pub fn specification(value: Element<'_>) -> Option<&str> {
+    let text = value.value_of("value").or(value.value_of("body")).map(str::trim);
+    text.or_else(|| value.children_named("body").next().map(Element::text)).filter(|text| !text.is_empty())
+}
+
 /// A child with `idref` or `href` refers to an element; it does not define one.
 pub fn is_definition(element: &Element) -> bool {
     element.prefixed("idref").is_none() && element.attribute("href").is_none()
@@ -90,9 +109,15 @@ pub fn flag(element: Element, name: &str) -> Option<bool> {
 }
 
 pub struct Index<'d> {
+    pub roots: Vec<Element<'d>>,
     /// The model's elements, in document order.
     pub elements: Vec<Element<'d>>,
+    by_metaclass: HashMap<Metaclass, Vec<Element<'d>>>,
+    /// Those that the model or its profiles define.
+    pub stereotypes: Vec<Element<'d>>,
+    /// The first element with each id, and the later ones. Each file has ids of its own.
     by_id: HashMap<&'d str, Element<'d>>,
+    repeats: HashMap<&'d str, Vec<Element<'d>>>,
     /// All stereotype applications, and those on each element.
     pub applications: Vec<Element<'d>>,
     applied: HashMap<Element<'d>, Vec<Element<'d>>>,
@@ -106,31 +131,32 @@ pub struct Reference<'d> {
 }
 
 impl<'d> Index<'d> {
-    pub fn new(root: Element<'d>, diagnostics: &mut Diagnostics) -> Index<'d> {
-        let is_extension = |element: &Element| matches!(element.name(), "Extension" | "eAnnotations" | "Documentation");
-        // An archive's entries are documents within one.
-        let inside =
-            |element: Element<'d>| if element.name() == "XMI" { element.children().collect() } else { vec![element] };
-        let top = inside(root).into_iter().flat_map(inside).filter(|top| !is_extension(top));
-        let (mut pending, applications): (Vec<Element>, _) =
-            top.partition(|top| base_features(*top).is_empty() && metaclass(*top) != Metaclass::Other);
-        let mut index = Index { elements: Vec::new(), by_id: HashMap::new(), applications, applied: HashMap::new() };
-        pending.reverse();
-        while let Some(element) = pending.pop() {
-            index.elements.push(element);
-            pending.extend(element.children().rev().filter(|child| is_definition(child) && !is_extension(child)));
-        }
-        for &element in index.elements.iter().chain(&index.applications) {
-            let Some(id) = element.prefixed("id") else { continue };
-            let first = *index.by_id.entry(id).or_insert(element);
-            if first != element && metaclass(element) != Metaclass::Other {
-                let message = format!("`{}` has the id `{id}`, which `{}` has too", label(element), label(first));
-                diagnostics.warn(
-                    &element.at(),
-                    message,
-                    format!("references go to the one on line {}", first.at().line),
+    pub fn new(document: &'d Document) -> Index<'d> {
+        let is_content = |element: &Element| {
+            is_definition(element)
+                && !matches!(element.name(), "Extension" | "eAnnotations" | "Documentation" | "Diagram")
+        };
+        let (elements, by_metaclass, stereotypes, by_id, repeats, applications, applied) = Default::default();
+        let roots = document.roots().collect();
+        let mut index = Index { roots, elements, by_metaclass, stereotypes, by_id, repeats, applications, applied };
+        let inside = |root: Element<'d>| if root.name() == "XMI" { root.children().collect() } else { vec![root] };
+        for top in document.roots().flat_map(inside).filter(is_content) {
+            if metaclass(top) == Metaclass::Other || !base_features(top).is_empty() {
+                index.applications.push(top);
+                index.add_id(top);
+                continue;
+            }
+            let mut profiles = Vec::new();
+            for element in top.subtree_where(|inner| is_content(inner) && metaclass(*inner) != Metaclass::Profile) {
+                index.add(element, metaclass(top) != Metaclass::Profile);
+                profiles.extend(
+                    element.children().filter(|inner| is_content(inner) && metaclass(*inner) == Metaclass::Profile),
                 );
             }
+            profiles
+                .into_iter()
+                .flat_map(|profile| profile.subtree_where(is_content))
+                .for_each(|element| index.add(element, false));
         }
         for &application in &index.applications {
             if let Some(base) = index.base(application) {
@@ -140,12 +166,70 @@ impl<'d> Index<'d> {
         index
     }
 
-    pub fn of(&self, wanted: Metaclass) -> impl Iterator<Item = Element<'d>> {
-        self.elements.iter().copied().filter(move |element| metaclass(*element) == wanted)
+    /// What a profile defines can be referred to, and is no part of the model.
+    fn add(&mut self, element: Element<'d>, is_of_model: bool) {
+        let metaclass = metaclass(element);
+        self.stereotypes.extend((metaclass == Metaclass::Stereotype).then_some(element));
+        if is_of_model {
+            self.elements.push(element);
+            self.by_metaclass.entry(metaclass).or_default().push(element);
+        }
+        self.add_id(element);
     }
 
-    pub fn by_id(&self, id: &str) -> Option<Element<'d>> {
-        self.by_id.get(id).copied()
+    fn add_id(&mut self, element: Element<'d>) {
+        if let Some(id) = element.prefixed("id")
+            && *self.by_id.entry(id).or_insert(element) != element
+        {
+            self.repeats.entry(id).or_default().push(element);
+        }
+    }
+
+    pub fn warn_of_repeated_ids(&self, diagnostics: &mut Diagnostics) {
+        for &element in
+            self.elements.iter().filter(|element| !self.repeats.is_empty() && metaclass(**element) != Metaclass::Other)
+        {
+            let Some(id) = element.prefixed("id") else { continue };
+            if let Some(first) = self.by_id(element, id).filter(|first| *first != element) {
+                let message = format!("`{}` has the id `{id}`, which `{}` has too", label(element), label(first));
+                diagnostics.warn(
+                    &element.at(),
+                    message,
+                    format!("references go to the one on line {}", first.at().line),
+                );
+            }
+        }
+    }
+
+    pub fn of(&self, wanted: Metaclass) -> impl Iterator<Item = Element<'d>> {
+        self.by_metaclass.get(&wanted).into_iter().flatten().copied()
+    }
+
+    /// The element that `user` means by an id.
+    pub fn by_id(&self, user: Element, id: &str) -> Option<Element<'d>> {
+        self.find(user, id, None)
+    }
+
+    /// Of several elements with one id, the first in the file that the reference names, or else in the user's own.
+    fn find(&self, user: Element, id: &str, address: Option<&str>) -> Option<Element<'d>> {
+        if address.is_some_and(is_library) {
+            return None;
+        }
+        let first = *self.by_id.get(id)?;
+        let Some(others) = self.repeats.get(id) else { return Some(first) };
+        let path = address.map(path_of);
+        let is_meant = |element: &Element| match &path {
+            Some(path) => element.source().path.file_name() == std::path::Path::new(path).file_name(),
+            None => element.file() == user.file(),
+        };
+        Some([first].into_iter().chain(others.iter().copied()).find(is_meant).unwrap_or(first))
+    }
+
+    /// All that an element's own attributes refer to.
+    pub fn targets(&self, element: Element<'d>) -> impl Iterator<Item = Element<'d>> {
+        let features = element.attributes().filter(|attribute| !matches!(attribute.name, "id" | "name"));
+        let texts = features.flat_map(|attribute| attribute.value.split_whitespace());
+        texts.map(split_address).filter_map(move |(address, id)| self.find(element, id, address))
     }
 
     pub fn applied_to(&self, element: Element<'d>) -> &[Element<'d>] {
@@ -161,7 +245,7 @@ impl<'d> Index<'d> {
     pub fn follow(&self, element: Element<'d>, feature: &str) -> impl Iterator<Item = Element<'d>> + use<'d> {
         references(element, feature)
             .iter()
-            .filter_map(|reference| self.by_id(reference.id))
+            .filter_map(|reference| self.find(element, reference.id, reference.file))
             .collect::<Vec<_>>()
             .into_iter()
     }
@@ -184,14 +268,22 @@ impl<'d> Index<'d> {
 
     /// Like [`Self::follow`], for references that the prediction depends on: one that leads nowhere is reported.
     pub fn resolve(&self, element: Element<'d>, feature: &str, diagnostics: &mut Diagnostics) -> Vec<Element<'d>> {
-        for reference in references(element, feature).iter().filter(|reference| self.by_id(reference.id).is_none()) {
+        for reference in references(element, feature)
+            .iter()
+            .filter(|reference| self.find(element, reference.id, reference.file).is_none())
+        {
             let subject = format!("`{feature}` of {}", self.describe(element));
             match reference.file {
                 // The libraries that come with a tool hold no behavior that takes time.
-                Some(file) if file.starts_with("pathmap:") => {}
+                Some(file) if is_library(file) => {}
                 Some(file) => {
-                    let message = format!("{subject} is in another file, `{file}`, which is not read");
-                    diagnostics.warn(&reference.at, message, "move the element into this file");
+                    let message =
+                        format!("{subject} is in another file, `{file}`, which could not be read or does not have it");
+                    diagnostics.warn(
+                        &reference.at,
+                        message,
+                        "put that file where the reference says, or name it as a further input",
+                    );
                 }
                 None => {
                     let message = format!("{subject} refers to the id `{}`, which no element has", reference.id);
@@ -207,6 +299,20 @@ impl<'d> Index<'d> {
     }
 }
 
+/// The libraries of a tool and of the OMG are not on disk, and are never fetched.
+fn is_library(address: &str) -> bool {
+    address.starts_with("pathmap:")
+        || ["omg.org/", "eclipse.org/"].iter().any(|site| address.starts_with("http") && address.contains(site))
+}
+
+/// The file that a reference names, if any, and the id. Eclipse may put a note after the id: `#id?Name?`.
+fn split_address(text: &str) -> (Option<&str>, &str) {
+    match text.split_once('#') {
+        Some((file, id)) => (Some(file).filter(|file| !file.is_empty()), id.split('?').next().unwrap_or(id)),
+        None => (None, text),
+    }
+}
+
 pub fn base_features(application: Element<'_>) -> Vec<&str> {
     let names =
         application.attributes().map(|attribute| attribute.name).chain(application.children().map(Element::name));
@@ -215,9 +321,9 @@ pub fn base_features(application: Element<'_>) -> Vec<&str> {
 
 /// A feature's references, in any of the three forms: an attribute of ids, children with `idref`, children with `href`.
 pub fn references<'d>(element: Element<'d>, feature: &str) -> Vec<Reference<'d>> {
-    let reference = |text: &'d str, at| match text.rsplit_once('#') {
-        Some((file, id)) => Reference { id, file: Some(file).filter(|file| !file.is_empty()), at },
-        None => Reference { id: text, file: None, at },
+    let reference = |text: &'d str, at| {
+        let (file, id) = split_address(text);
+        Reference { id, file, at }
     };
     let mut found = Vec::new();
     if let Some(attribute) = element.attribute(feature) {

@@ -58,25 +58,25 @@ impl<'d> Reader<'d> {
             return Some(element);
         }
         let name = own_name(partition)?;
-        let mut namesakes = self.classifiers.keys().copied().filter(|element| {
-            metaclass(*element) != Metaclass::Partition
-                && element.attribute("name").is_some_and(|own| own.value.trim() == name)
-        });
-        // What runs on a node leads to that node too, and may have a pool besides.
-        let first = namesakes.next()?;
-        let namesake = Some(first)
-            .into_iter()
-            .chain(namesakes)
-            .find(|element| metaclass(*element) != Metaclass::Node)
-            .unwrap_or(first);
+        let namesake = self.namesake(&name)?;
         if !by_outer.is_some_and(|outer| namesake.ancestry().any(|owner| owner == outer)) {
-            let message = format!(
-                "the lane `{name}` is taken to represent the element of that name on line {}",
-                namesake.at().line
-            );
-            self.diagnostics.warn(&partition.at(), message, "set the lane's `represents`");
+            self.warn_of_namesake("lane", &name, partition, namesake);
         }
         Some(namesake)
+    }
+
+    /// The classifier of a name. What runs on a node leads to that node too, and may have a pool besides, so it goes first.
+    pub(super) fn namesake(&self, name: &str) -> Option<Element<'d>> {
+        let mut namesakes = self.namesakes.get(name)?.iter().copied();
+        namesakes.clone().find(|element| metaclass(*element) != Metaclass::Node).or(namesakes.next())
+    }
+
+    pub(super) fn warn_of_namesake(&mut self, what: &str, name: &str, element: Element, namesake: Element) {
+        let message = format!(
+            "the {what} `{name}` is taken to represent the element of that name on line {}",
+            namesake.at().line
+        );
+        self.diagnostics.warn(&element.at(), message, format!("set the {what}'s `represents`"));
     }
 
     /// The lanes that a node is in.

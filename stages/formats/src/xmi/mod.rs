@@ -1,14 +1,22 @@
-//! Reads the XMI that Eclipse UML2 and Papyrus save, with MARTE annotations, as UML or as SysML, and writes it.
+//! Reads the XMI of modelling tools as UML or as SysML, writes results into it, and writes Papyrus's.
 //!
 //! Only local names are matched, because tools disagree on namespaces and their prefixes.
 
 mod activity;
+mod annotate;
 mod annotation;
 mod blocks;
+mod context;
+mod dialects;
 mod index;
+mod instance;
+mod interaction;
 mod lanes;
+mod lifelines;
 mod naming;
 mod structure;
+mod tag;
+mod use_cases;
 mod workload;
 mod write;
 
@@ -18,18 +26,26 @@ use indexmap::IndexMap;
 use perfcast_metamodels::parameters::Parameters;
 use perfcast_metamodels::{Diagnostics, Failed, Name, uml};
 
-pub use self::write::to_xmi;
+pub use self::annotate::annotate;
+pub use self::write::{beyond_export, to_xmi};
 
-use self::index::{Index, Metaclass};
-use crate::Source;
+use self::index::{Index, Metaclass, is_behavior, metaclass};
+use self::lifelines::Lifelines;
+use self::use_cases::UseCases;
+use crate::linked::Files;
 use crate::sysml::Library;
-use crate::xml::{Document, Element};
+use crate::xml::Element;
 
 struct Reader<'d> {
     index: &'d Index<'d>,
     diagnostics: &'d mut Diagnostics,
     classifiers: IndexMap<Element<'d>, Name>,
-    activities: IndexMap<Element<'d>, Name>,
+    /// The classifiers by their own names.
+    namesakes: HashMap<String, Vec<Element<'d>>>,
+    lifelines: Lifelines<'d>,
+    use_cases: UseCases<'d>,
+    /// The activities and the interactions.
+    behaviors: IndexMap<Element<'d>, Name>,
     signals: IndexMap<Element<'d>, Name>,
     /// The nodes of the activities read so far.
     nodes: HashMap<Element<'d>, Name>,
@@ -37,6 +53,8 @@ struct Reader<'d> {
     actors: HashMap<Element<'d>, Element<'d>>,
     /// The elements whose annotations have gone into the model.
     annotated: HashSet<Element<'d>>,
+    /// The steps whose demand is made of those of services.
+    with_services: Vec<Name>,
 }
 
 /// Whether a model has SysML's blocks, as far as a look at its text can tell.
@@ -46,20 +64,22 @@ pub fn has_blocks(text: &str) -> bool {
     text.match_indices(":Block ").any(is_applied)
 }
 
-pub fn read_uml(source: &Source, diagnostics: &mut Diagnostics) -> Result<uml::Model, Failed> {
-    read(source, diagnostics, |reader, root| {
+pub fn read_uml(files: &Files, diagnostics: &mut Diagnostics) -> Result<uml::Model, Failed> {
+    read(files, diagnostics, |reader, root| {
         let classifiers = reader.classifiers();
-        let (parameters, activities) = (reader.parameters(), reader.activities());
-        let behavior = uml::Behavior { parameters, activities, workloads: reader.workloads() };
+        let (parameters, activities, mut interactions) =
+            (reader.parameters(), reader.activities(), reader.interactions());
+        let behavior =
+            uml::Behavior { parameters, activities, workloads: reader.workloads(&mut interactions), interactions };
         reader.report_unread_annotations(
-            "perfcast takes behavior from activities, and from the operations that they call",
+            "perfcast takes behavior from activities and sequence diagrams, and from the operations that they call",
         );
         uml::Model { name: root.at().of(naming::label(root)), classifiers, behavior }
     })
 }
 
-pub fn read_blocks(source: &Source, diagnostics: &mut Diagnostics) -> Result<(Library, Parameters), Failed> {
-    read(source, diagnostics, |reader, root| {
+pub fn read_blocks(files: &Files, diagnostics: &mut Diagnostics) -> Result<(Library, Parameters), Failed> {
+    read(files, diagnostics, |reader, root| {
         let library = reader.library(root);
         reader.report_unread_annotations(
             "a model with blocks is read for its parts and flows; for its activities, write `read: { as: uml }`",
@@ -69,26 +89,47 @@ pub fn read_blocks(source: &Source, diagnostics: &mut Diagnostics) -> Result<(Li
 }
 
 fn read<T>(
-    source: &Source,
+    files: &Files,
     diagnostics: &mut Diagnostics,
     take: impl for<'d> FnOnce(&mut Reader<'d>, Element<'d>) -> T,
 ) -> Result<T, Failed> {
-    let document = Document::parse(source, diagnostics)?;
-    let index = Index::new(document.root(), diagnostics);
-    let Some(root) = index.of(Metaclass::Model).next() else {
-        let root = document.root();
-        let hint = "perfcast reads XMI 2 as Papyrus and other Eclipse UML2 tools save it, in the `.uml` file";
-        return Err(diagnostics.error(&root.at(), format!("there is no UML 2 model in this `{}`", root.name()), hint));
+    let document = dialects::parse(files, diagnostics)?;
+    let index = Index::new(&document);
+    index.warn_of_repeated_ids(diagnostics);
+    // A file that holds one part of a model has that part as its root.
+    let Some(root) =
+        index.of(Metaclass::Model).chain(index.elements.first().copied()).min_by_key(|element| element.file())
+    else {
+        let root = index.roots[0];
+        let hint = "perfcast reads XMI 1 and 2; of a Papyrus model, give the `.uml` file, and of a profile, a model that applies it";
+        return Err(diagnostics.error(&root.at(), format!("there is no UML model in this `{}`", root.name()), hint));
     };
+    let (lifelines, use_cases) = (Lifelines::new(&index), UseCases::new(&index));
+    let classifiers = structure::name_classifiers(&index, &lifelines);
+    let mut namesakes: HashMap<String, Vec<Element>> = HashMap::new();
+    for &element in classifiers.keys().filter(|element| {
+        !matches!(metaclass(**element), Metaclass::Partition | Metaclass::Lifeline | Metaclass::UseCase)
+    }) {
+        naming::own_name(element).into_iter().for_each(|name| namesakes.entry(name).or_default().push(element));
+    }
+    let behaviors = index.elements.iter().copied().filter(|element| is_behavior(*element));
+    let behaviors = naming::unique_by(behaviors, |behavior| naming::label(use_cases.name_giver(&index, behavior)));
+    let signals = naming::unique(index.of(Metaclass::Signal));
+    let (nodes, actors, annotated, with_services) = Default::default();
+    let index = &index;
     let mut reader = Reader {
-        index: &index,
+        index,
         diagnostics,
-        classifiers: structure::name_classifiers(&index),
-        activities: naming::unique(index.of(Metaclass::Activity)),
-        signals: naming::unique(index.of(Metaclass::Signal)),
-        nodes: HashMap::new(),
-        actors: HashMap::new(),
-        annotated: HashSet::new(),
+        classifiers,
+        namesakes,
+        lifelines,
+        use_cases,
+        behaviors,
+        signals,
+        nodes,
+        actors,
+        annotated,
+        with_services,
     };
     Ok(take(&mut reader, root))
 }

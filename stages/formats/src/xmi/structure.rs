@@ -1,19 +1,21 @@
 //! Reads the classifiers: nodes, artifacts, components, and how they are deployed and connected.
 
 use indexmap::{IndexMap, IndexSet};
+use perfcast_metamodels::marte::Stereotype;
 use perfcast_metamodels::uml::{Classifier, ClassifierKind};
 use perfcast_metamodels::{Name, Named, UniqueNames};
 
-use super::annotation::tags;
 use super::index::{Index, Metaclass, metaclass};
+use super::lifelines::{Lifelines, stands_for};
 use super::naming::{label, own_name};
+use super::tag::{TagName, has_tag, is_any_of, stereotype};
 use super::{Reader, naming};
 use crate::xml::Element;
 
 /// Where names of different kinds clash, the earlier kind keeps the plain name. Results speak of nodes and artifacts.
-const KINDS: [ClassifierKind; 7] = {
+const KINDS: [ClassifierKind; 8] = {
     use ClassifierKind::*;
-    [Node, Artifact, Component, Class, Actor, Path, Instance]
+    [Node, Artifact, Component, Class, Actor, Path, Instance, UseCase]
 };
 
 fn kind<'d>(index: &Index<'d>, element: Element<'d>) -> ClassifierKind {
@@ -24,13 +26,15 @@ fn kind<'d>(index: &Index<'d>, element: Element<'d>) -> ClassifierKind {
         Metaclass::Class => ClassifierKind::Class,
         Metaclass::Actor => ClassifierKind::Actor,
         Metaclass::Path => ClassifierKind::Path,
+        Metaclass::UseCase => ClassifierKind::UseCase,
+        Metaclass::Lifeline => ClassifierKind::Instance,
         _ if type_of(index, element).is_some_and(|class| metaclass(class) == Metaclass::Node) => ClassifierKind::Node,
         _ => ClassifierKind::Instance,
     }
 }
 
-/// What a part, an instance or a lane stands for.
-fn type_of<'d>(index: &Index<'d>, element: Element<'d>) -> Option<Element<'d>> {
+/// What a part, an instance, a lane or a lifeline stands for.
+pub fn type_of<'d>(index: &Index<'d>, element: Element<'d>) -> Option<Element<'d>> {
     let named = || {
         index.applied_to(element).iter().find_map(|application| index.follow_to_base(*application, "instance").next())
     };
@@ -40,25 +44,30 @@ fn type_of<'d>(index: &Index<'d>, element: Element<'d>) -> Option<Element<'d>> {
         .or_else(named)
 }
 
+/// Whether an element that need not be a classifier has a pool or a host of its own, or is one.
+pub fn is_resource<'d>(index: &Index<'d>, element: Element<'d>) -> bool {
+    let is_lane = matches!(metaclass(element), Metaclass::Partition | Metaclass::Lifeline);
+    index.applied_to(element).iter().any(|&application| {
+        has_tag(application, |tag| tag == TagName::PoolSize || (tag == TagName::Host && is_lane))
+            || is_any_of(application, &["GaExecHost", "GaCommHost", "PaLogicalResource", "PaRunTInstance"])
+    })
+}
+
 /// Picks the elements that are classifiers, or that the model uses as if they were, and names them.
-pub fn name_classifiers<'d>(index: &Index<'d>) -> IndexMap<Element<'d>, Name> {
+pub fn name_classifiers<'d>(index: &Index<'d>, lifelines: &Lifelines<'d>) -> IndexMap<Element<'d>, Name> {
     use Metaclass::*;
     let mut chosen: IndexSet<Element> = IndexSet::new();
     for &element in &index.elements {
-        let is_resource = index.applied_to(element).iter().any(|application| {
-            let has_size = tags(*application)
-                .any(|tag| tag.name == "poolSize" || (tag.name == "host" && metaclass(element) == Partition));
-            has_size
-                || matches!(application.name(), "GaExecHost" | "GaCommHost" | "PaLogicalResource" | "PaRunTInstance")
-        });
-        let is_in_interaction = || element.ancestry().any(|owner| metaclass(owner) == Interaction);
-        match metaclass(element) {
-            Node | Artifact | Component | Class | Actor | Path => drop(chosen.insert(element)),
-            _ if is_resource && !is_in_interaction() => drop(chosen.insert(element)),
-            _ => {}
-        }
+        let is_chosen = match metaclass(element) {
+            Node | Artifact | Component | Class | Actor | Path | UseCase => true,
+            Lifeline => lifelines.resource(index, element) == Some(element),
+            _ => is_resource(index, element),
+        };
+        chosen.extend(is_chosen.then_some(element));
         match metaclass(element) {
             Partition => chosen.extend(index.follow(element, "represents")),
+            // An interface or a signal can be what a lifeline stands for. A part without a type gives nothing to go by.
+            Lifeline => chosen.extend(stands_for(index, element).skip(1).last()),
             Deployment => chosen.extend(["client", "supplier"].into_iter().flat_map(|end| index.follow(element, end))),
             _ => {}
         }
@@ -66,18 +75,16 @@ pub fn name_classifiers<'d>(index: &Index<'d>) -> IndexMap<Element<'d>, Name> {
     for &application in &index.applications {
         chosen.extend(["host", "acqRes", "relRes"].into_iter().flat_map(|tag| index.follow_to_base(application, tag)));
     }
+    let own = |element| if metaclass(element) == Lifeline { lifelines.name(index, element) } else { label(element) };
     let mut taken = UniqueNames::default();
     let mut names = IndexMap::new();
     for wanted in KINDS {
-        for (element, name) in naming::unique(chosen.iter().copied().filter(|element| kind(index, *element) == wanted))
+        for (element, name) in
+            naming::unique_by(chosen.iter().copied().filter(|element| kind(index, *element) == wanted), own)
         {
             let ends: Vec<String> = ends(index, element).into_iter().map(label).collect();
             let plain = if own_name(element).is_none() && !ends.is_empty() { ends.join(" - ") } else { name.value };
-            let unique = if taken.contains(&plain) {
-                format!("{plain} ({})", format!("{wanted:?}").to_lowercase())
-            } else {
-                plain
-            };
+            let unique = if taken.contains(&plain) { format!("{plain} ({})", wanted) } else { plain };
             names.insert(element, name.at.of(taken.claim(&unique)));
         }
     }
@@ -117,23 +124,36 @@ impl<'d> Reader<'d> {
     }
 
     fn classifier(&mut self, element: Element<'d>) -> Classifier {
-        let (kind, class) = (kind(self.index, element), type_of(self.index, element));
-        let class = class.filter(|class| self.classifiers.contains_key(class));
+        let kind = kind(self.index, element);
+        let class = match metaclass(element) {
+            Metaclass::Lifeline => self.class_of_lifeline(element),
+            _ => stands_for(self.index, element).find(|class| self.classifiers.contains_key(class)),
+        };
         let mut marte = self.annotation(element);
         if let (ClassifierKind::Node, None, Some(class)) = (kind, &marte, class) {
             // Each instance of a node is a machine of its own, built like the node.
             marte = self.annotation(class);
+        }
+        if kind == ClassifierKind::UseCase && self.use_cases.is_spt(self.index, element) {
+            let marte = marte.get_or_insert_default();
+            marte.stereotypes.extend((!marte.is(Stereotype::Spt)).then_some(Stereotype::Spt));
         }
         if kind == ClassifierKind::Path {
             for end in self.index.resolve(element, "memberEnd", self.diagnostics) {
                 self.index.resolve(end, "type", self.diagnostics);
             }
         }
-        let owner = class.or_else(|| element.ancestry().skip(1).find(|owner| self.classifiers.contains_key(owner)));
+        // A use case runs nothing, and a lifeline does not run where its diagram is kept.
+        let is_owner = |owner: &Element| {
+            self.classifiers.contains_key(owner)
+                && metaclass(*owner) != Metaclass::UseCase
+                && metaclass(element) != Metaclass::Lifeline
+        };
+        let owner = class.or_else(|| element.ancestry().skip(1).find(is_owner));
         Classifier {
             id: element.prefixed("id").map(str::to_owned),
             owner: self.names(owner, element).pop(),
-
+            uses: self.names(self.use_cases.associates(element).filter(|_| kind == ClassifierKind::Actor), element),
             ends: self.names(ends(self.index, element), element),
             marte: marte.unwrap_or_default(),
             ..Classifier::new(kind)
@@ -141,7 +161,7 @@ impl<'d> Reader<'d> {
     }
 
     fn is_allocation(&self, relation: Element<'d>) -> bool {
-        self.index.applied_to(relation).iter().any(|application| application.name() == "Allocate")
+        self.index.applied_to(relation).iter().any(|application| stereotype(*application) == "Allocate")
     }
 
     fn is_deployment(&self, relation: Element<'d>) -> bool {
@@ -152,7 +172,7 @@ impl<'d> Reader<'d> {
                 let stereotypes = self.index.applied_to(relation);
                 self.is_allocation(relation)
                     || says_so(&label(relation))
-                    || stereotypes.iter().any(|applied| says_so(applied.name()))
+                    || stereotypes.iter().any(|applied| says_so(stereotype(*applied)))
             }
             _ => false,
         }

@@ -72,6 +72,25 @@ struct Export<'m> {
     ids: usize,
 }
 
+/// The first element that the XMI would lose something of, and why.
+pub fn beyond_export(model: &Model) -> Option<(&Name, &'static str)> {
+    let is_spt = |marte: &Annotation| marte.is(Stereotype::Spt) || marte.delay.is_some() || marte.interval.is_some();
+    let mut use_cases = model.classifiers.iter().filter(|(_, classifier)| classifier.kind == ClassifierKind::UseCase);
+    let mut nodes = model.behavior.activities.values().flat_map(|activity| activity.flow.all_nodes());
+    let is_of_interaction = |node: &Node| !node.callers.is_empty() || matches!(node.kind, NodeKind::Transfer { .. });
+    (model.behavior.interactions.keys().next().map(|name| (name, "is a sequence diagram")))
+        .or_else(|| {
+            use_cases
+                .find(|(_, use_case)| is_spt(&use_case.marte) || use_case.marte.pool_size.is_some())
+                .map(|(name, _)| (name, "is a use case that limits its requests"))
+        })
+        .or_else(|| {
+            nodes
+                .find(|(_, node)| is_spt(node.annotation()) || is_of_interaction(node))
+                .map(|(name, _)| (name, "has a meaning that MARTE's activities lack"))
+        })
+}
+
 pub fn to_xmi(model: &Model) -> String {
     let mut export = Export {
         model,
@@ -166,6 +185,7 @@ impl<'m> Export<'m> {
             ClassifierKind::Component => "Component",
             ClassifierKind::Class | ClassifierKind::Instance => "Class",
             ClassifierKind::Actor => "Actor",
+            ClassifierKind::UseCase => "UseCase",
             ClassifierKind::Path => "CommunicationPath",
         };
         let end_id = |position| format!("{id}.end{position}");
@@ -289,7 +309,7 @@ impl<'m> Export<'m> {
             NodeKind::Fork => typed("ForkNode"),
             NodeKind::Join => typed("JoinNode"),
             NodeKind::Object => typed("CentralBufferNode"),
-            NodeKind::Action => typed("OpaqueAction"),
+            NodeKind::Action | NodeKind::Transfer { .. } => typed("OpaqueAction"),
             NodeKind::Call { activity, asynchronous } => typed("CallBehaviorAction")
                 .with("behavior", id_in("a", &self.model.behavior.activities, activity))
                 .with("isSynchronous", !asynchronous),

@@ -8,7 +8,7 @@ use serde_saphyr::granit_parser::{Event, Parser, ScalarStyle, Span, StructureSty
 use super::{Node, Value};
 use crate::Source;
 
-const DEEPEST: usize = 100;
+const DEEPEST: usize = 200;
 /// The limit on what aliases may add to a file, in values plus bytes of text.
 const MOST_COPIED: usize = 2_000_000;
 const SYNTAX: &str =

@@ -2,7 +2,7 @@
 
 use std::path::{Component, PathBuf};
 
-use perfcast_formats::to_xmi;
+use perfcast_formats::{beyond_export, to_xmi};
 use perfcast_metamodels::{Failed, Kind, Located, Model};
 use serde::Deserialize;
 
@@ -50,7 +50,15 @@ impl Stage for ExportUml {
         self.kind[0]
     }
 
-    fn run(&self, inputs: &[&Model], _: &mut Context) -> Result<Model, Failed> {
+    fn run(&self, inputs: &[&Model], context: &mut Context) -> Result<Model, Failed> {
+        if let Some((name, what)) = inputs[0].as_uml().and_then(beyond_export) {
+            let hint = "`annotate` writes results into the model's own file";
+            return Err(context.diagnostics.error(
+                &name.at,
+                format!("`export` cannot write `{name}`, which {what}"),
+                hint,
+            ));
+        }
         Ok(inputs[0].clone())
     }
 

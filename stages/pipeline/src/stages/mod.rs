@@ -1,14 +1,17 @@
 //! The registry of stages.
 
+mod annotate;
 mod export;
 mod federation;
 mod read;
 mod simulate;
+mod supply;
 
 use std::path::Path;
 
 use perfcast_formats::yaml::Node;
-use perfcast_metamodels::{Diagnostics, Failed, Kind, Model};
+use perfcast_metamodels::expr::Expr;
+use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Model, Name};
 use perfcast_transforms as transforms;
 use serde::Deserialize;
 
@@ -27,6 +30,8 @@ pub struct Registration {
 
 /// What a stage is built from.
 pub struct Setup<'a> {
+    /// Its id, or else its kind.
+    pub name: &'a Name,
     pub options: &'a Node,
     /// The folder that paths in the options start from.
     pub folder: &'a Path,
@@ -38,13 +43,15 @@ pub struct Setup<'a> {
 }
 
 pub const READ: &str = "read";
+pub const SUPPLY: &str = "supply";
 pub const PROFILE: &str = "profile";
 pub const FEDERATE: &str = "federate";
 pub const REPLAY: &str = "replay";
 pub const SIMULATE: &str = "simulate";
 
-pub const REGISTRY: [Registration; 11] = [
-    Registration { name: "supply", advances: None, build: federation::supply },
+pub const REGISTRY: [Registration; 12] = [
+    Registration { name: SUPPLY, advances: None, build: supply::build },
+    Registration { name: "annotate", advances: None, build: annotate::build },
     Registration { name: "partition", advances: Some((Kind::Sysml, Kind::Partition)), build: federation::partition },
     Registration { name: PROFILE, advances: Some((Kind::Partition, Kind::Profile)), build: federation::profile },
     Registration { name: FEDERATE, advances: Some((Kind::Profile, Kind::Federation)), build: federation::federate },
@@ -78,7 +85,8 @@ fn transformation(
 fn platform(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
     let NoOptions {} = setup.options.read(&mut setup.workspace.diagnostics)?;
     transformation(Kind::Uml, Kind::Platform, |model, diagnostics| {
-        Some(Ok(Model::Platform(transforms::platform(model.as_uml()?, diagnostics))))
+        let schema = transforms::platform(model.as_uml()?, diagnostics);
+        Some(diagnostics.unless_failed(Model::Platform(schema)))
     })
 }
 
@@ -96,4 +104,8 @@ fn parameterize(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
         let Model::Topology(topology) = model else { return None };
         Some(transforms::parameterize(topology, &options, diagnostics).map(Model::Eqn))
     })
+}
+
+fn variables_of<'a>(exprs: impl Iterator<Item = &'a Located<Expr>>) -> Vec<Name> {
+    exprs.flat_map(|expr| expr.variables().into_iter().map(|name| expr.at.of(name.to_owned()))).collect()
 }

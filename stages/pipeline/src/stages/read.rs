@@ -13,6 +13,9 @@ use crate::stage::{Context, Stage};
 #[serde(deny_unknown_fields)]
 struct Options {
     file: Located<PathBuf>,
+    /// Further XMI files of the same model, which the first does not refer to.
+    #[serde(default)]
+    with: Vec<Located<PathBuf>>,
     /// For XMI that could be either: `uml` or `sysml`.
     r#as: Option<Located<Kind>>,
     /// The block of a SysML model that is the system.
@@ -26,8 +29,10 @@ struct Read {
 }
 
 pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
-    let Options { file, r#as, system } = setup.options.read(&mut setup.workspace.diagnostics)?;
-    let mut document = setup.workspace.open(&setup.folder.join(&file.value), &file.at)?;
+    let Options { file, with, r#as, system } = setup.options.read(&mut setup.workspace.diagnostics)?;
+    let paths: Vec<_> =
+        [&file].into_iter().chain(&with).map(|path| path.at.of(setup.folder.join(&path.value))).collect();
+    let mut document = setup.workspace.open_all(&paths)?;
     if let Some(kind) = r#as.filter(|kind| !document.read_as(kind.value)) {
         let message = format!("`{}` cannot be read as {kind}", document.source.name);
         setup.workspace.diagnostics.error(&kind.at, message, "`as` chooses between `uml` and `sysml` for an XMI file");
@@ -42,6 +47,7 @@ pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
         let message = format!("`{}` is a pipeline, not a model", document.source.name);
         return Err(setup.workspace.diagnostics.error(&file.at, message, "a pipeline cannot include another"));
     };
+    setup.workspace.designs.extend((kind == Kind::Uml && document.source.is_xml()).then(|| document.clone()));
     Ok(Box::new(Read { document, kind, system }))
 }
 

@@ -7,8 +7,8 @@ use perfcast_metamodels::federation::{BANDWIDTH, EVENT_COST, LATENCY, MESSAGE_SI
 use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Model, Name};
 use perfcast_transforms::federate::{Options, federate};
 
-use super::variables_of;
 use crate::stage::{Context, Stage};
+use crate::stages::variables_of;
 use crate::stages::{REPLAY, Setup};
 
 struct Federate {
