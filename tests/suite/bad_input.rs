@@ -32,7 +32,7 @@ fn input_past_a_limit_is_refused_by_name() {
             (0..20).map(|level| format!("part def D{level} {{ part a : D{0}; part b : D{0}; }}", level + 1)).collect(),
             "20000 parts",
         ),
-        (format!("perfcast: eqn/1\nnodes: {}{}", "[".repeat(200), "]".repeat(200)), "100 levels"),
+        (format!("perfcast: eqn/1\nnodes: {}{}", "[".repeat(220), "]".repeat(220)), "200 levels"),
         (model(&format!("parameters: {{x: {values}, y: {values}}}"), "jobs: 1"), "10000 points"),
         (model("parameters: {x: 1, y: 1}", "population: 1e9"), "limit of 100000000"),
         (model(&format!("parameters: {{x: 1, y: {}1}}", "1+".repeat(500)), "jobs: 1"), "200 operators"),

@@ -34,6 +34,7 @@ pub enum Assumption {
     ImplicitStart,
     ImplicitMerge,
     ImplicitFork,
+    MayNotStart,
     Unreachable,
     EqualBranches,
     FinalEndsBranch,
@@ -158,6 +159,10 @@ impl Assumption {
                 ("the edges into {} are taken as alternatives", "put a merge node or a join node before it")
             }
             ImplicitFork => ("the edges out of {} all run in parallel", "put a fork node or a decision node after it"),
+            MayNotStart => (
+                "a decision can keep an input from {}, which then does not run; its activity ends when nothing else can",
+                "if any one edge should start it, put a merge node before it",
+            ),
             Unreachable => ("no job ever comes to {}", "connect it or delete it"),
             EqualBranches => (
                 "the branches without `prob` after {} share what is left equally",

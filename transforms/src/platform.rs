@@ -211,19 +211,11 @@ impl<'m> Builder<'m> {
     }
 
     fn deployment_to_placement(&mut self, name: &'m Name, classifier: &Classifier) {
-        let around = self.surroundings(name);
-        // An instance's own pool takes the place of that of its class, and of the class's artifacts.
-        let class = classifier
-            .owner
-            .as_ref()
-            .filter(|_| classifier.kind == ClassifierKind::Instance && self.schema.pools.contains_key(name));
-        let class = class.filter(|class| self.model.classifiers[*class].kind != ClassifierKind::Node);
-        let replaced: Vec<&Name> =
-            class.into_iter().flat_map(|class| self.model.classifiers[class].artifacts.iter().chain([class])).collect();
+        // An instance that has a pool is a process of its own, whatever pools its class has or is in.
+        let has_own = classifier.kind == ClassifierKind::Instance && self.schema.pools.contains_key(name);
+        let around = if has_own { IndexSet::from([name]) } else { self.surroundings(name) };
         // A step that acquires a pool itself says when the token is held, so lanes do not.
-        let is_held = |outer: &&&Name| {
-            self.schema.pools.contains_key(**outer) && !self.acquired.contains(**outer) && !replaced.contains(outer)
-        };
+        let is_held = |outer: &&&Name| self.schema.pools.contains_key(**outer) && !self.acquired.contains(**outer);
         let pools = around.iter().rev().filter(is_held).map(|pool| (*pool).clone()).collect();
         let is_processor =
             |name: &Name| self.schema.hosts.get(name).is_some_and(|host| host.discipline != Discipline::Delay);

@@ -224,6 +224,7 @@ impl<'a> Binder<'a> {
         };
         bound::Node {
             name: name.clone(),
+            lapses: node.lapses,
             action,
             priority: self.priority(name, &node.priority),
             step: self.step(ElementKind::Step, &node.step),

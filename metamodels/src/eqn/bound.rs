@@ -84,6 +84,7 @@ pub struct Node {
     pub step: Option<StepId>,
     pub class: Option<StepId>,
     pub scenario: Option<ScenarioId>,
+    pub lapses: bool,
     /// Empty for a fork.
     pub next: Vec<(Target, f64)>,
 }

@@ -24,6 +24,8 @@ pub struct Node<V> {
     pub scenario: Option<Name>,
     /// Reports it under the class of job that comes here: the thread or the message that the job stands for.
     pub class: Option<Name>,
+    /// Of a join: the jobs that wait here end once nothing in their frame can go on. Otherwise that is a deadlock.
+    pub lapses: bool,
     pub next: Next<V>,
 }
 
@@ -87,7 +89,7 @@ impl<V> Node<V> {
     }
 
     pub fn new(action: Action<V>, next: Next<V>) -> Node<V> {
-        Node { action, priority: None, step: None, scenario: None, class: None, next }
+        Node { action, priority: None, step: None, scenario: None, class: None, lapses: false, next }
     }
 
     pub(super) fn map<'a, W>(&'a self, mut convert: impl FnMut(&'a Located<V>) -> Located<W>) -> Node<W> {
@@ -117,6 +119,7 @@ impl<V> Node<V> {
             step: self.step.clone(),
             scenario: self.scenario.clone(),
             class: self.class.clone(),
+            lapses: self.lapses,
             next,
         }
     }
@@ -154,7 +157,8 @@ fields! {
     count: Located<V>,
     fork: Vec<Name>,
     join: Vec<Name>,
-    spawn: Name,
+lapses: bool,
+ spawn: Name,
     call: Name,
     repeat: Name,
     times: Located<V>,
@@ -214,6 +218,7 @@ impl<V> TryFrom<Fields<V>> for Node<V> {
             return Err("a fork has no `next`\nits branches go on by themselves; a `join` brings them together".into());
         }
         let node = Node {
+            lapses: matches!(action, Action::Join(_)) && fields.lapses.take().unwrap_or(false),
             action,
             priority: fields.priority.take(),
             step: fields.step.take(),
@@ -233,9 +238,10 @@ impl<V> TryFrom<Fields<V>> for Node<V> {
 }
 
 impl<V> From<Node<V>> for Fields<V> {
-    fn from(Node { action, priority, step, scenario, class, next }: Node<V>) -> Self {
+    fn from(Node { action, priority, step, scenario, class, lapses, next }: Node<V>) -> Self {
         let next = (!next.is_end()).then(|| next.into());
-        let mut fields = Fields { priority, step, scenario, class, next, ..Fields::none() };
+        let mut fields =
+            Fields { priority, step, scenario, class, lapses: lapses.then_some(true), next, ..Fields::none() };
         match action {
             Action::Route => {}
             Action::Serve { station, demand } => (fields.serve, fields.demand) = (Some(station), Some(demand)),

@@ -25,6 +25,7 @@ pub struct Draft<'s> {
     pub priority: Option<Located<Unbound>>,
     pub step: Option<Name>,
     pub scenario: Option<Name>,
+    pub lapses: bool,
     pub next: Onward,
 }
 
@@ -85,7 +86,17 @@ impl<'s> IndexMut<DraftId> for Drafts<'s> {
 impl<'s> Drafts<'s> {
     pub fn add(&mut self, source: &Name, rule: Rule, label: impl ToString, kind: Kind<'s>) -> DraftId {
         let (source, label) = (source.clone(), label.to_string());
-        self.0.push(Draft { source, rule, label, kind, priority: None, step: None, scenario: None, next: Onward::End });
+        self.0.push(Draft {
+            source,
+            rule,
+            label,
+            kind,
+            priority: None,
+            step: None,
+            scenario: None,
+            lapses: false,
+            next: Onward::End,
+        });
         DraftId(self.0.len() as u32 - 1)
     }
 
@@ -271,6 +282,7 @@ impl Draft<'_> {
             step: self.step.clone(),
             scenario: self.scenario.clone(),
             class: None,
+            lapses: self.lapses,
             next,
         }
     }

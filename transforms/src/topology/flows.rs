@@ -8,6 +8,7 @@ use perfcast_metamodels::eqn::Action;
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::topology::Unbound;
 use perfcast_metamodels::trace::Rule;
+use perfcast_metamodels::uml::NodeKind;
 use petgraph::Direction::Outgoing;
 use petgraph::graph::{EdgeIndex, NodeIndex};
 
@@ -185,6 +186,7 @@ impl<'s> Builder<'s, '_> {
             let groups = layout.graph.join_inputs(index);
             let inputs: Vec<DraftId> = groups.iter().map(|edges| self.edge_glue(layout, edges[0])).collect();
             let join = self.head(layout, index, layout.holdings.may[index.index()].clone(), Kind::Join(inputs.clone()));
+            self.drafts[join].lapses = layout.graph.starves && layout.graph.kind(index) != Some(&NodeKind::Join);
             inputs.iter().for_each(|input| self.drafts.link(*input, join));
             layout.join_inputs.extend(
                 groups

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use indexmap::IndexMap;
 use perfcast_metamodels::marte::Tag;
 use perfcast_metamodels::uml::{Edge, Flow, Node, NodeKind};
-use perfcast_metamodels::{Diagnostics, Name};
+use perfcast_metamodels::{Diagnostics, Name, reach};
 use petgraph::Direction::{self, Incoming, Outgoing};
 use petgraph::algo::dominators::simple_fast;
 use petgraph::graph::{DiGraph, EdgeIndex, NodeIndex};
@@ -18,6 +18,8 @@ use crate::assumptions::{Assumption, Assumptions};
 pub struct Graph<'s> {
     pub graph: DiGraph<Vertex<'s>, Option<&'s Edge>>,
     pub root: NodeIndex,
+    /// Whether a choice can keep an action from getting all its inputs. In UML the activity then ends without it.
+    pub starves: bool,
 }
 
 pub struct Vertex<'s> {
@@ -62,7 +64,7 @@ impl<'s> Graph<'s> {
         let index = |name: &Name| NodeIndex::new(flow.nodes.get_index_of(name).unwrap_or_default());
         flow.edges.iter().for_each(|edge| _ = graph.add_edge(index(&edge.from), index(&edge.to), Some(edge)));
         starts.iter().for_each(|start| _ = graph.add_edge(root, index(start), None));
-        Graph { graph, root }
+        Graph { graph, root, starves: false }
     }
 
     /// Keeps the edges that jobs from the instance's starts can take, and settles what several edges at a node mean.
@@ -103,6 +105,7 @@ impl<'s> Graph<'s> {
                 _ if sources.len() < 2 => false,
                 Some(NodeKind::Join) => true,
                 Some(NodeKind::Merge | NodeKind::Decision | NodeKind::ActivityFinal | NodeKind::FlowFinal) => false,
+                Some(NodeKind::Object) => false,
                 // UML makes every action wait for all its edges, but where they are alternatives it would never start.
                 _ if dominator.is_some_and(|split| this.graph[split].forks) && !sources.iter().any(closes_loop) => true,
                 _ => {
@@ -112,7 +115,24 @@ impl<'s> Graph<'s> {
             };
             (this.graph[index].joins, this.graph[index].dominator) = (joins, dominator);
         }
+        let starved: Vec<NodeIndex> = this.graph.node_indices().filter(|index| this.may_starve(*index)).collect();
+        starved.iter().for_each(|index| assumptions.note(Assumption::MayNotStart, this.graph[*index].name));
+        this.starves = !starved.is_empty();
         this
+    }
+
+    /// Whether an action waits for several edges, and a choice on the way to one of them can lead elsewhere.
+    fn may_starve(&self, action: NodeIndex) -> bool {
+        let Vertex { joins, dominator, .. } = self.graph[action];
+        if !joins || self.kind(action) == Some(&NodeKind::Join) {
+            return false;
+        }
+        let before = reach([action], |index| {
+            self.graph.neighbors_directed(index, Incoming).filter(|source| Some(*source) != dominator)
+        });
+        before.iter().any(|index| {
+            *index != action && self.chooses(*index) && self.graph.neighbors(*index).any(|next| !before.contains(&next))
+        })
     }
 
     /// An edge that no job takes: one that none reaches, or one that only pictures a signal on its way.

@@ -72,7 +72,7 @@ impl<'e> Experiment<'e> {
                 notes.error(
                     &network.workloads[0].name.at,
                     message,
-                    "look for a recursion, a fork or a spawn that multiplies without end",
+                    "check the units of the arrivals and the times, and look for a recursion, a fork or a spawn that multiplies without end",
                 );
                 return None;
             }

@@ -44,14 +44,26 @@ impl Simulation<'_> {
             });
             return Answer::Done;
         }
-        let frame = &mut self.frames[id];
-        if frame.failed && frame.parked + 1 == frame.jobs {
+        let Frame { jobs, parked, failed, .. } = self.frames[id];
+        if parked + 1 == jobs && (failed || (self.lapses(job) && self.all_lapse(id))) {
             return self.end(job);
         }
+        let frame = &mut self.frames[id];
         self.jobs[job].sibling = std::mem::replace(&mut frame.first_parked, job);
         frame.parked += 1;
         self.stranded |= frame.parked == frame.jobs;
         Answer::InProgress
+    }
+
+    fn lapses(&self, parked: JobId) -> bool {
+        self.program.node_at(self.jobs[parked].cursor).is_some_and(|node| node.lapses)
+    }
+
+    #[cold]
+    fn all_lapse(&self, frame: FrameId) -> bool {
+        let listed = |job: JobId| Some(job).filter(|job| *job != JobId::NONE);
+        std::iter::successors(listed(self.frames[frame].first_parked), |job| listed(self.jobs[*job].sibling))
+            .all(|job| self.lapses(job))
     }
 
     /// Looks for a job of the frame at each input, and leaves them in `matched`.
@@ -113,7 +125,7 @@ impl Simulation<'_> {
         loop {
             let id = self.jobs[job].frame;
             let Frame { jobs, parked, failed, .. } = self.frames[id];
-            if failed && parked + 1 == jobs {
+            if parked > 0 && parked + 1 == jobs && (failed || self.all_lapse(id)) {
                 self.unpark(id, |_, _| true);
             }
             let frame = &mut self.frames[id];
