@@ -7,19 +7,8 @@ use perfcast::results::Measure::{
 use perfcast_formats::{Document, DocumentKind, Source, to_yaml};
 use perfcast_metamodels::{Diagnostics, Kind, Model};
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
-use crate::support::{Scratch, network, predict, run_stages};
-
-fn seeded(cases: u32) -> ProptestConfig {
-    ProptestConfig {
-        cases,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        max_shrink_iters: 50,
-        ..Default::default()
-    }
-}
+use crate::support::{Scratch, network, predict, run_stages, seeded};
 
 /// A well-nested activity, whose time for one request alone follows from its shape.
 #[derive(Clone, Debug)]

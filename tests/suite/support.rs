@@ -4,6 +4,7 @@ use std::process::Command;
 
 use perfcast::results::{ElementKind, Measure, Point};
 use perfcast::{Prediction, Run};
+use proptest::test_runner::{Config as ProptestConfig, RngSeed};
 use tempfile::TempDir;
 
 pub struct Output {
@@ -42,6 +43,38 @@ pub fn file_name(path: &Path) -> &str {
     path.file_name().unwrap().to_str().unwrap()
 }
 
+pub fn seeded(cases: u32) -> ProptestConfig {
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        max_shrink_iters: 50,
+        ..Default::default()
+    }
+}
+
+pub fn zip(entries: &[(&str, &[u8])]) -> Vec<u8> {
+    let mut writer = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for (name, bytes) in entries {
+        writer.start_file(*name, zip::write::SimpleFileOptions::default()).unwrap();
+        std::io::Write::write_all(&mut writer, bytes).unwrap();
+    }
+    writer.finish().unwrap().into_inner()
+}
+
+/// A text in UTF-8 with a mark and CRLF, in both orders of UTF-16, and in Latin-1 with and without saying so.
+pub fn encodings(text: &str) -> [Vec<u8>; 5] {
+    let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+    let latin = |text: &str| text.chars().map(|character| character as u8).collect();
+    [
+        marked.clone().into(),
+        marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        latin(&text.replace("UTF-8", "ISO-8859-1")),
+        latin(text),
+    ]
+}
+
 pub struct Scratch(TempDir);
 
 impl Scratch {
@@ -63,7 +96,7 @@ impl Scratch {
     }
 }
 
-fn try_stages(files: &[(&str, &str)], stages: &str) -> Result<Prediction, perfcast::Error> {
+pub fn try_stages(files: &[(&str, &str)], stages: &str) -> Result<Prediction, perfcast::Error> {
     let scratch = Scratch::new();
     for (name, content) in files {
         scratch.write(name, content);

@@ -3,7 +3,7 @@
 use perfcast::results::ElementKind::{Scenario, Station, Step};
 use perfcast::results::Measure::{ResponseTime, Throughput, Utilization};
 
-use crate::support::{Scratch, answer, predict};
+use crate::support::predict;
 
 fn document(elements: &str, applications: &str) -> String {
     format!(
@@ -71,19 +71,14 @@ fn an_actor_drives_its_use_cases_and_clashing_names_are_qualified() {
 }
 
 #[test]
-fn the_encoding_and_the_line_ends_make_no_difference() {
-    let scratch = Scratch::new();
-    for fixture in ["fixtures/request-reply.uml", "fixtures/central-server.yaml"] {
-        let text = std::fs::read_to_string(fixture).unwrap().replace("Client", "Clïent").replace("cpu", "cpü");
-        let read = |bytes: Vec<u8>| answer(&["inspect", &scratch.write("model", bytes), "--format", "yaml"]).stdout;
-        let expected = read(text.clone().into());
-        let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
-        assert_eq!(read(marked.clone().into()), expected);
-        assert_eq!(read(marked.encode_utf16().flat_map(u16::to_le_bytes).collect()), expected);
-        assert_eq!(read(text.encode_utf16().flat_map(u16::to_be_bytes).collect()), expected);
-        assert_eq!(
-            read(text.replace("UTF-8", "ISO-8859-1").chars().map(|character| character as u8).collect()),
-            expected
-        );
-    }
+fn an_action_that_a_decision_keeps_an_input_from_does_not_run() {
+    let nodes = "<node x:type='u:ForkNode' x:id='f'/><node x:type='u:DecisionNode' x:id='d'/><node x:id='a' name='a'/><node x:id='b' name='b'/><node x:id='c' name='c'/>";
+    let edges = ["fa", "fd", "ab", "db", "dc"]
+        .map(|ends| format!("<edge x:type='u:ControlFlow' source='{}' target='{}'/>", &ends[..1], &ends[1..]));
+    let activity =
+        format!("<packagedElement x:type='u:Activity' name='Main'>{nodes}{}</packagedElement>", edges.concat());
+    // Half the requests run `a` and then `b`. The others run `a` beside `c`.
+    predict(&document(&activity, &[demand("a", 2), demand("b", 8), demand("c", 1)].concat()), "precision: 0.02")
+        .responds("Main", (10.0 + 2.0) / 2.0)
+        .warns("a decision can keep an input from `b`");
 }

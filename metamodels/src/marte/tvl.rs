@@ -161,6 +161,8 @@ pub fn is_prediction(text: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
 
     #[test]
@@ -209,6 +211,30 @@ mod tests {
         }
         assert!(time("0,9").unwrap_err().hint.contains("decimal comma"));
         assert!(time("['assm','mean',0,9]").unwrap_err().hint.contains("decimal comma"));
+    }
+
+    proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), cases: 2000, ..Default::default() })]
+
+    #[test]
+    fn quotes_brackets_spaces_and_letter_case_make_no_difference(low in 0.001..1e6f64, width in 0.0..1e3f64, quote in "['\"]?", gap in " {0,2}", round: bool, upper: bool) {
+        let (open, close) = if round { ('(', ')') } else { ('[', ']') };
+        let text = format!("{open}{quote}assm{quote},{gap}dist{gap},{open}{gap}{quote}uniform{quote},{low},{gap}{}{close}{gap}{close}", low + width);
+        let read = time(&if upper { text.to_uppercase() } else { text }).unwrap().0.expr;
+        prop_assert_eq!(read, Expr::Draw(Family::Uniform, vec![Expr::Number(low), Expr::Number(low + width)]));
+    }
+
+    /// A saved model holds the printed form, so that must mean the same.
+    #[test]
+    fn whatever_is_read_prints_to_the_same_value(head in "(\\[assm,dist,|\\[assm,mean,|\\[bursty,|\\[unbounded,|\\[bounded,)?", body in "(\\[exponential,|\\[uniform,|\\[|\\]|,|,|'ms'|\\$n|[-*é(=]|1|2.5){0,7}\\]{0,2}") {
+        let text = head + &body;
+        if let Ok((value, _)) = time(&text) {
+            prop_assert_eq!(value.to_string().parse::<Nfp>().map(|again| again.to_string()), Ok(value.to_string()));
+        }
+        if let Ok((pattern, _)) = arrivals(&text) {
+            prop_assert_eq!(pattern.to_string().parse::<Pattern>().map(|again| again.to_string()), Ok(pattern.to_string()));
+        }
+    }
     }
 
     #[test]
