@@ -1,11 +1,14 @@
 //! Times the search for a partition and the replay on large systems: `cargo bench --bench federation`.
 
+mod support;
+
 use std::error::Error;
 use std::fs;
 use std::time::Instant;
 
 use perfcast::Run;
 use perfcast::results::{ElementKind, Measure};
+use support::peak_megabytes;
 
 /// A ring of cells. Jobs go round within a cell, and now and then take its slow last part to the next cell.
 fn ring(cells: usize, size: usize) -> String {
@@ -27,13 +30,6 @@ fn federate_per_cell(cells: usize, size: usize) -> String {
     let parts = |cell| (0..size).map(|part| format!("c{cell}p{part}")).collect::<Vec<_>>().join(", ");
     let federates: Vec<String> = (0..cells).map(|cell| format!("F{cell}: [{}]", parts(cell))).collect();
     format!("federates: {{{}}}", federates.join(", "))
-}
-
-/// The most that the process has held so far, where the system tells.
-fn peak_megabytes() -> Option<u64> {
-    let status = fs::read_to_string("/proc/self/status").ok()?;
-    let kilobytes: u64 = status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse().ok()?;
-    Some(kilobytes / 1024)
 }
 
 fn main() -> Result<(), Box<dyn Error>> {

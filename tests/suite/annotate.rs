@@ -173,6 +173,18 @@ fn requests_are_answered_in_their_units_and_the_users_values_stay() {
 }
 
 #[test]
+fn each_stereotype_keeps_its_own_results_and_an_idle_element_keeps_none() {
+    let pool = "<PAM:PaLogicalResource xmlns:PAM='PAM' base_Classifier='server' poolSize='4'/></xmi:XMI>";
+    let first = annotate(fixture("papyrus.uml").replace("</xmi:XMI>", pool).as_bytes(), "", 1);
+    assert!(annotate(&first.copy, "", 1).copy == first.copy);
+    let idle = String::from_utf8(annotate(&first.copy, "hosts: {Shop: Spare}", 1).copy).unwrap();
+    assert!(idle.contains("<utilization>(statQ=mean,source=calc)<"), "{idle}");
+    let noted = fixture("enterprise-architect.xmi")
+        .replace("name=\"author\" value=\"", "name=\"respT\" value=\"(expr=$R,source=calc)#NOTES#");
+    assert!(String::from_utf8(annotate(noted.as_bytes(), "", 1).copy).unwrap().contains("source=calc)#NOTES#sales"));
+}
+
+#[test]
 fn a_sweep_asks_which_point_before_it_simulates() {
     let scratch = Scratch::new();
     scratch.write("model", fixture("papyrus.uml").replace("2 Hz", "$rate"));

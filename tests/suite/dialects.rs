@@ -56,6 +56,7 @@ fn of_a_file_that_is_referred_to_only_the_structure_counts_unless_it_is_an_input
 
     let scratch = Scratch::new();
     let text = fixture("split/behavior.uml");
+    let import = "<packageImport><importedPackage href='platform.uml#model'/></packageImport></uml:Model>";
     run(&scratch.write("alone.uml", &text)).warns("is in another file, `the%20platform.uml`");
     // A path in an Eclipse workspace starts with a project. The derived profile is not at hand there.
     scratch.write(
@@ -63,8 +64,10 @@ fn of_a_file_that_is_referred_to_only_the_structure_counts_unless_it_is_an_input
         fixture("split/the platform.uml").replace("otherSchedPolicy=\"ps\"", "schedPolicy=\"RoundRobin\""),
     );
     is_the_shop(
-        run(&scratch.write("moved.uml", text.replace("the%20platform", "/Shop/platform")))
-            .warns("so it is taken for one"),
+        run(&scratch
+            .write("moved.uml", text.replace("the%20platform", "/Shop/platform").replace("</uml:Model>", import)))
+        .warns("so it is taken for one")
+        .warns("left out: `Backup`"),
     );
 }
 
@@ -167,6 +170,7 @@ fn a_decimal_comma_is_refused_with_its_cause() {
         fixture("papyrus.uml").replace("2 Hz", "2,5 Hz"),
         fixture("magicdraw.xml").replace("'100'", "'0,1'"),
         fixture("argouml-1.0.xmi").replace("0.1]", "0,1]"),
+        fixture("papyrus.uml").replace("arrivalRate=2 Hz", "0,5 s"),
         supply("{Check: 0,1}"),
         supply("{Check: 0,1 s}"),
         supply("\n        Check: 0,1"),

@@ -226,7 +226,7 @@ fn what_is_not_modelled_is_named() {
     let refusal = |pattern, nodes: &[&str], edges: &[&str]| {
         try_predict(&model(pattern, &[activity("Main", nodes, edges)]), "").unwrap_err().to_string()
     };
-    assert!(refusal("burst(burstSize=3)", &["a 1"], &[]).contains("when the requests of `w` arrive"));
+    assert!(refusal("burst(burstSize=3)", &["a 1"], &[]).contains("the pattern of `w` does not say when"));
     assert!(refusal("", &["a 1", "r {accept:{signals:[Go]}}"], &["a > r"]).contains("which nothing sends"));
 }
 

@@ -127,8 +127,8 @@ behavior:
 
     /// A damaged file gets an answer or an error that says where, and never a panic.
     #[test]
-    fn damage_is_reported(file in 0..5usize, cuts in proptest::collection::vec((0.0..1.0f64, 0..40usize, 0.0..1.0f64, 0..40usize), 1..3)) {
-        let name = ["request-reply.uml", "nightly-build.yaml", "shop.uml", "manufacturing.uml", "parcels.sysml"][file];
+    fn damage_is_reported(file in 0..12usize, cuts in proptest::collection::vec((0.0..1.0f64, 0..40usize, 0.0..1.0f64, 0..40usize), 1..3)) {
+        let name = ["request-reply.uml", "nightly-build.yaml", "shop.uml", "manufacturing.uml", "parcels.sysml", "checkout.uml", "e-commerce.xmi", "dialects/argouml-1.0.xmi", "dialects/magicdraw.xml", "dialects/enterprise-architect.xmi", "dialects/visual-paradigm.xmi", "dialects/modelio.xmi"][file];
         let mut text = std::fs::read_to_string(format!("fixtures/{name}")).unwrap();
         for (at, removed, from, copied) in cuts {
             let span = |share: f64, length: usize| {

@@ -154,7 +154,7 @@ fn asynchronous_work_runs_beside_its_sender_and_is_waited_for_only_if_something_
 #[test]
 fn a_call_keeps_the_token_and_a_hand_over_frees_it() {
     let load = "periodic(period=10 s)";
-    let busy = |outcome: Outcome, share| drop(outcome.expect(Pool, "B", Utilization, share));
+    let busy = |outcome: Outcome, share| _ = outcome.expect(Pool, "B", Utilization, share);
     busy(diagram().pool("B", 1).send("A>B", 1).send("B>C", 4).run(load, ""), 0.5);
     busy(diagram().pool("B", 1).send("A~B", 1).send("B~C", 4).send("C~B", 1).send("B~A", 0).run(load, ""), 0.2);
     // It serves a call, so it keeps its token while it waits for an asynchronous answer.
@@ -276,6 +276,128 @@ fn lifelines_run_on_their_hosts_and_references_and_operations_are_followed() {
         .expect(Scenario, "Other", ResponseTime, 9.0)
         .expect(Station, "One", Utilization, 2.0 / 12.0)
         .expect(Station, "Two", Utilization, 8.0 / 12.0);
+}
+
+/// `B` and `C` are on two hosts that are 100 s apart.
+fn far_apart() -> Diagram {
+    let node = |line| {
+        format!(
+            "<packagedElement x:type='u:Node' x:id='at{line}'><nestedClassifier x:type='u:Component' x:id='{line}.class'/></packagedElement>"
+        )
+    };
+    let elements = node('B')
+        + &node('C')
+        + "<packagedElement x:type='u:CommunicationPath' x:id='wire'><ownedEnd type='atB'/><ownedEnd type='atC'/></packagedElement>";
+    let mut diagram = Diagram { elements, ..diagram() };
+    diagram.mark("GaCommHost", "wire", "blockT='(value=100,unit=s,statQ=determ)'").send("A>B", 0);
+    diagram
+}
+
+#[test]
+fn a_reply_crosses_the_network_once_on_every_way() {
+    far_apart().send("B>C", 1).alone().responds("User", 201.0);
+    far_apart()
+        .send("B>C", 1)
+        .open("break", "prob='0.5'")
+        .work("C", 0)
+        .close()
+        .send("C<B", 0)
+        .alone()
+        .responds("User", 201.0);
+    far_apart()
+        .send("B>C", 1)
+        .open("alt", "")
+        .send("C<B", 0)
+        .next()
+        .work("C", 0)
+        .close()
+        .alone()
+        .responds("User", 201.0);
+    far_apart()
+        .open("alt", "")
+        .send("B>C", 1)
+        .next()
+        .send("B>C", 3)
+        .close()
+        .send("C>D", 4)
+        .send("C<B", 0)
+        .alone()
+        .responds("User", 206.0);
+}
+
+#[test]
+fn the_tags_of_an_execution_or_a_hand_over_hold_for_all_that_it_sets_off() {
+    let execution = |tags| {
+        let mut diagram = diagram();
+        diagram.send("A>B", 1).mark("GaStep", "run", tags).raw(
+            "<fragment x:type='u:BehaviorExecutionSpecification' x:id='run' covered='B' start='e1r' finish='e3s'/>",
+        );
+        diagram.send("B>C", 10).send("B<A", 0).alone()
+    };
+    execution("rep='3'").responds("User", 31.0);
+    execution("prob='0.5'").responds("User", 6.0);
+    diagram()
+        .send("A>B", 1)
+        .tagged("B~C", "prob='0.5'")
+        .send("B>D", 1)
+        .send("C>E", 1)
+        .alone()
+        .expect(Step, "e4", Throughput, 0.25);
+    // A probability that is repeated on the first message counts once, and a whole number in a guard is a label.
+    diagram()
+        .send("A>B", 1)
+        .open("opt", "prob='0.5'")
+        .tagged("B>C", &(fixed(4) + " prob='50%'"))
+        .close()
+        .alone()
+        .responds("User", 3.0);
+    diagram()
+        .send("A>B", 1)
+        .open("opt", "")
+        .raw("<guard><specification value='1'/></guard>")
+        .work("B", 4)
+        .close()
+        .alone()
+        .responds("User", 3.0);
+}
+
+#[test]
+fn a_reference_waits_for_no_more_than_the_same_messages_drawn_in_place() {
+    let referring = || {
+        let mut diagram = diagram();
+        diagram.elements = "<packagedElement x:type='u:Interaction' x:id='other' name='Other'><lifeline x:id='b' name='B'/><lifeline x:id='c' name='C'/>
+<fragment x:id='s' covered='b'/><fragment x:id='r' covered='c'/><message x:id='log' messageSort='asynchCall' sendEvent='s' receiveEvent='r'/></packagedElement>".into();
+        diagram
+            .mark("GaStep", "log", &fixed(10))
+            .send("A>B", 1)
+            .raw("<fragment x:type='u:InteractionUse' covered='B C' refersTo='other'/>");
+        diagram
+    };
+    referring().alone().responds("User", 1.0);
+    referring().send("C~B", 2).alone().responds("User", 13.0);
+}
+
+#[test]
+fn where_the_order_is_stricter_or_looser_than_drawn_a_warning_says_so() {
+    diagram()
+        .send("A~B", 10)
+        .open("opt", "")
+        .work("A", 4)
+        .send("B~A", 0)
+        .close()
+        .alone()
+        .warns("`opt` starts only when the earlier asynchronous work");
+    diagram().open("strict", "").send("A~B", 10).next().send("A~C", 4).close().alone().warns("may overlap");
+    diagram()
+        .work("A", 1)
+        .open("opt", "")
+        .send("A>B", 1)
+        .close()
+        .send("B>C", 4)
+        .alone()
+        .warns("nothing reaches the lifeline of `e4`");
+    // A call is not held up by work that only its callee's callee has still to finish.
+    diagram().send("A~C", 10).send("A>B", 5).send("B>C", 1).alone().responds("User", 11.0);
 }
 
 /// A call from one lifeline to a later one, with what the callee does, or a fragment of such calls.

@@ -80,6 +80,10 @@ fn a_name_that_fits_two_elements_is_refused() {
     let twins = fixture("papyrus.uml").replace("Pack", "Check");
     assert!(refusal(&twins, "demands: {Check: 1}").contains("it fits `Check #1` and `Check #2`"));
     supplied(&twins, "demands: {'Check #1': 0}").expect(Station, "Server", Utilization, 0.1);
+    assert!(refusal(&model, "demands: {Pack: 1, 'Order::Pack': 2}").contains("are one element"));
+    supplied(&twins, "processors: {Sevrer: {servers: 2}}")
+        .warns("on which nothing runs")
+        .warns("did you mean `Server`");
     assert!(refusal(&twins, "demands: {Chekc: 1}").contains("did you mean `Check`"));
     assert!(refusal(&twins, "demands: {'Check #2': 5 Hz}").contains("where a time is needed"));
 }
@@ -94,11 +98,12 @@ fn init_lists_every_missing_value_and_its_pipeline_runs_once_they_are_filled() {
         .replace("write invoice", "&quot;bill&quot;: #1, né");
     let (model, pipeline) = (scratch.write("my model.uml", model), scratch.path("sub/pipeline.yaml"));
     assert!(perfcast(&["run", &model, "--out", &scratch.path("out")]).stderr.contains("perfcast init"));
-    assert!(answer(&["init", &model, "--out", &pipeline]).stdout.contains("Fill in its 13 blanks"));
+    let said = answer(&["init", &model, "--out", &pipeline]).stdout;
     let template = scratch.read("sub/pipeline.yaml");
     insta::with_settings!({ snapshot_path => "../snapshots/init", prepend_module_to_snapshot => false, omit_expression => true }, {
         insta::assert_snapshot!("checkout", template);
     });
+    assert!(said.contains("Fill in its 13 blanks"), "{said}");
     assert_eq!(perfcast(&["init", &model, "--out", &pipeline]).status, 2);
     assert_eq!(scratch.read("sub/pipeline.yaml"), template);
 

@@ -16,6 +16,9 @@ pub enum Assumption {
     ReplyFromAnother,
     NotAwaited,
     FragmentWaits,
+    FragmentStartsLate,
+    OnlyInOrder,
+    PartlyRepeated,
     BreakEndsOperand,
     NoExclusion,
     NeverHappens,
@@ -106,6 +109,18 @@ impl Assumption {
                 "{} ends only when the asynchronous work in it has ended, although its sender could go on sooner",
                 "for work that runs side by side, draw a `par`",
             ),
+            FragmentStartsLate => (
+                "{} starts only when the earlier asynchronous work on all its lifelines has ended, so it may take too long",
+                "draw the message that ends that work above the fragment, or the message that starts it inside",
+            ),
+            OnlyInOrder => (
+                "the operands of {} are put in a row: asynchronous work in them may overlap, and a `break` skips what follows the fragment too",
+                "draw calls for work that must end first, and an `alt` in place of the `break`",
+            ),
+            PartlyRepeated => (
+                "the `prob` or `rep` of {} holds only for the work that is drawn right after it",
+                "draw an `opt` or a `loop` around all that it is meant for",
+            ),
             BreakEndsOperand => (
                 "{} skips the rest of its own operand, and does not end a loop around it",
                 "give the loop the mean number of passes as its `rep`",
@@ -122,7 +137,7 @@ impl Assumption {
             ),
             ScaledMix => (
                 "the probabilities of the scenarios of {} do not add up to 1, and are scaled to it",
-                "make them add up to 1 for each workload",
+                "make them add up to 1 for each workload; a `prob` on the first message of a diagram is such a probability",
             ),
             NoPopulation => ("the closed workload of {} has one user", "give it a `population`"),
             NoPattern => (

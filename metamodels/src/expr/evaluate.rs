@@ -159,6 +159,16 @@ impl<'a> Evaluator<'a> {
         let dimension = match operator {
             Operator::Multiply => operands[0].dimension.times(operands[1].dimension),
             Operator::Divide => operands[0].dimension.over(operands[1].dimension),
+            Operator::Power
+                if operands.iter().any(|operand| {
+                    operand.dimension != Dimension::NUMBER || operand.variate.as_constant().is_none()
+                }) =>
+            {
+                return wrong(
+                    "takes a power of something that is random or has a unit",
+                    "write the unit after the power: `(2 ** $n) ms`",
+                );
+            }
             _ if operator.precedence() <= Precedence::Comparison => {
                 self.unify(&mut operands).and(Ok(Dimension::NUMBER))?
             }

@@ -62,6 +62,7 @@ pub enum Operator {
     Multiply,
     Divide,
     Modulo,
+    Power,
     Min,
     Max,
 }
@@ -235,6 +236,7 @@ impl Operator {
             Operator::Multiply => "*",
             Operator::Divide => "/",
             Operator::Modulo => "mod",
+            Operator::Power => "pow",
             Operator::Min => "min",
             Operator::Max => "max",
         }
@@ -248,7 +250,7 @@ impl Operator {
             Equal | Unequal | Less | AtMost | Greater | AtLeast => Precedence::Comparison,
             Add | Subtract => Precedence::Sum,
             Multiply | Divide | Modulo => Precedence::Product,
-            Min | Max => Precedence::Atom,
+            Power | Min | Max => Precedence::Atom,
         }
     }
 
@@ -269,6 +271,7 @@ impl Operator {
             Operator::Multiply => a * b,
             Operator::Divide => a / b,
             Operator::Modulo => a.rem_euclid(b),
+            Operator::Power => a.powf(b),
             Operator::Min => a.min(b),
             Operator::Max => a.max(b),
         }

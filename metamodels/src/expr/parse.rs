@@ -93,6 +93,9 @@ impl<'a> Parser<'a> {
         }
         self.eat("+");
         let atom = self.atom()?;
+        if self.eat("**") {
+            return Ok(Expr::binary(Operator::Power, atom, self.prefix()?));
+        }
         Ok(match self.unit()? {
             Some(unit) => atom.in_unit(unit),
             None => atom,
@@ -226,7 +229,8 @@ fn call(name: &str, inside: &str) -> Result<Expr, SyntaxError> {
         return draw(family, fields);
     }
     let function = Function::NAMED.into_iter().find(|function| function.symbol() == lower);
-    let operator = [Operator::Min, Operator::Max].into_iter().find(|operator| operator.symbol() == lower);
+    let operator =
+        [Operator::Power, Operator::Min, Operator::Max].into_iter().find(|operator| operator.symbol() == lower);
     match (function, operator, &tuple::split(inside)[..]) {
         (Some(function), _, [argument]) => Ok(Expr::Apply(function, Box::new(parse(argument)?))),
         (_, Some(operator), [left, right]) => Ok(Expr::binary(operator, parse(left)?, parse(right)?)),
@@ -236,7 +240,7 @@ fn call(name: &str, inside: &str) -> Result<Expr, SyntaxError> {
         }
         _ => {
             let functions = Function::NAMED.map(Function::symbol);
-            let known = Family::ALL.map(Family::name).into_iter().chain(functions).chain(["min", "max"]);
+            let known = Family::ALL.map(Family::name).into_iter().chain(functions).chain(["pow", "min", "max"]);
             Err(SyntaxError::new(format!("`{name}` is not a distribution or a function"), suggest(name, known)))
         }
     }

@@ -36,7 +36,7 @@ impl fmt::Display for Expr {
             Expr::Apply(Function::Negate, inner) => write!(f, "-{}", Operand(inner, Precedence::Unit)),
             Expr::Apply(Function::Not, inner) => write!(f, "not {}", Operand(inner, Precedence::Unit)),
             Expr::Apply(function, inner) => write!(f, "{}({inner})", function.symbol()),
-            Expr::Binary(operator @ (Operator::Min | Operator::Max), left, right) => {
+            Expr::Binary(operator @ (Operator::Power | Operator::Min | Operator::Max), left, right) => {
                 write!(f, "{}({left}, {right})", operator.symbol())
             }
             Expr::Binary(operator, left, right) => {

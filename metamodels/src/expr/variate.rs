@@ -117,6 +117,7 @@ impl Variate {
                     Add | Subtract | Multiply | Divide | Min | Max => {
                         span(&[(a, c), (a, d), (b, c), (b, d)].map(|(x, y)| operator.apply(x, y)))
                     }
+                    Power => (f64::NEG_INFINITY, f64::INFINITY),
                     Modulo => (0.0, c.abs().max(d.abs())),
                     Or | Xor | And | Equal | Unequal | Less | AtMost | Greater | AtLeast => (0.0, 1.0),
                 }

@@ -101,14 +101,19 @@ impl Pattern {
         let known = format!("`{kind}` has the fields {}", enumerate(kind.fields()));
         let mut pattern = Pattern { kind, fields: Vec::new() };
         let (mut choice, mut process) = (None, None);
+        // A number is the tail of a decimal comma after a named field, and where no one means the field that comes next.
+        let expects_one = rest.contains('=') || matches!(kind, PatternKind::Open | PatternKind::Periodic);
+        let is_tail = |text: &str| {
+            expects_one && text.starts_with(|first: char| first.is_ascii_digit()) && follows_digit(rest, text)
+        };
         for (position, written) in tuple::fields(tuple::unwrap(rest).unwrap_or(rest)).into_iter().enumerate() {
             if Nfp::is_unset(written.text) {
                 continue;
             }
             let field = match written.key {
                 Some(key) => kind.field_named(key),
-                // After a named field, a bare number is the tail of a decimal comma.
-                None if position > 0 && rest.contains('=') && written.text.parse::<u64>().is_ok() => None,
+
+                None if position > 0 && is_tail(written.text) => None,
                 None => kind.fields().get(position).copied(),
             };
             match field.ok_or_else(|| tuple::stray(written, &known))? {
@@ -157,6 +162,12 @@ impl Pattern {
             _ => Some(format!("the arrival process `{process}` is read as Poisson")),
         }
     }
+}
+
+/// Whether a piece of a text stands after a digit and a comma.
+fn follows_digit(text: &str, piece: &str) -> bool {
+    let before = &text[..piece.as_ptr().addr() - text.as_ptr().addr()];
+    before.trim_end().strip_suffix(',').is_some_and(|before| before.ends_with(|last: char| last.is_ascii_digit()))
 }
 
 impl FromStr for Pattern {

@@ -150,13 +150,9 @@ pub fn arrivals(text: &str) -> Reading<Pattern> {
     Ok((Pattern { kind, fields }, remark))
 }
 
-/// Whether a `PArespTime` is what a simulation left there, and not a requirement or a measurement.
-pub fn is_prediction(text: &str) -> bool {
-    match items(text)[..] {
-        [low, high] if low.parse::<f64>().is_ok() && high.parse::<f64>().is_ok() => true,
-        [only] => only.is_empty() || unquoted(only).starts_with('$'),
-        ref parts => word(parts[0]) == "pred",
-    }
+/// Whether a `PArespTime` is a confidence interval, which only a simulation leaves there.
+pub fn is_interval(text: &str) -> bool {
+    matches!(items(text)[..], [low, high] if low.parse::<f64>().is_ok() && high.parse::<f64>().is_ok())
 }
 
 #[cfg(test)]
@@ -179,6 +175,7 @@ mod tests {
             ("('assm','dist',(('exponential',4),'ms'))", "(expr=exp(4) ms, source=est)"),
             ("['exponential', 2]", "exp(2)"),
             ("1 - $p", "1 - $p"),
+            ("-2**3**$n * 4", "-pow(2, pow(3, $n)) * 4"),
             ("5 ms", "5 ms"),
         ] {
             assert_eq!(

@@ -30,6 +30,9 @@ pub struct Fragment {
     /// The activity or interaction that it runs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub behavior: Option<Name>,
+    /// The last fragment that an execution spans, if it spans any. Its `prob` and `rep` hold for all up to there.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub until: Option<Name>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub marte: Option<Box<Annotation>>,
 }
@@ -73,8 +76,9 @@ pub enum Operator {
     Break,
     Loop,
     Par,
-    /// Also `strict`, `assert`, `consider` and `ignore`: the operands run one after another.
+    /// Also `assert`, `consider` and `ignore`: each lifeline goes through the operands in order.
     Seq,
+    Strict,
     Critical,
     Neg,
 }

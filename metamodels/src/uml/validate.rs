@@ -91,7 +91,10 @@ impl Behavior {
             diagnostics.resolve(name, "classifier", reference, classifiers);
         }
         interaction.annotations().for_each(|(step, marte)| check_units(step, marte, diagnostics));
-        for (step, fragment, depth) in interaction.all_fragments() {
+        let fragments = interaction.all_fragments();
+        let names: Named<()> = fragments.iter().map(|(name, ..)| ((*name).clone(), ())).collect();
+        for (step, fragment, depth) in fragments {
+            fragment.until.iter().for_each(|last| _ = diagnostics.resolve(step, "fragment", last, &names));
             for lifeline in fragment.lifelines() {
                 diagnostics.resolve(step, "lifeline", lifeline, &interaction.lifelines);
             }

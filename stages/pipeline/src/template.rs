@@ -1,5 +1,6 @@
 //! The pipeline that `perfcast init` writes: the default one, with a blank for every value that the model lacks.
 
+use std::collections::HashSet;
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
@@ -10,6 +11,8 @@ use perfcast_transforms::supply::{Blank, blanks};
 use crate::Workspace;
 use crate::default::relative;
 use crate::stages::{SUPPLY, onward_from};
+
+const LONGEST_KEY: usize = 1000;
 
 #[derive(Default)]
 struct Template {
@@ -44,17 +47,34 @@ impl Template {
         if !entries.is_empty() {
             self.line(depth, &format!("{key}:"), about);
         }
-        let mut within = None;
+        let (mut within, mut written) = (None, HashSet::new());
         for entry in entries {
             if let Some(behavior) = entry.within.as_ref().filter(|behavior| Some(*behavior) != within) {
                 self.line(depth + 1, "", &format!("in {behavior}"));
             }
             within = entry.within.as_ref();
             let rest = entry.rest.as_ref().map(|rest| format!("what is left goes to {rest}"));
-            self.line(depth + 1, &format!("{}:", scalar(&entry.name)), &rest.unwrap_or_default());
+            if !written.insert(&entry.name) {
+                self.line(
+                    depth + 1,
+                    "",
+                    &format!("another element is called {} too: rename one to give it a value", entry.name),
+                );
+                continue;
+            }
+            let key = scalar(&entry.name);
+            // YAML wants a long key on a line of its own.
+            if key.len() > LONGEST_KEY {
+                self.line(depth + 1, &format!("? {key}"), "");
+            }
+            self.line(
+                depth + 1,
+                &format!("{}:", if key.len() > LONGEST_KEY { "" } else { &key }),
+                &rest.unwrap_or_default(),
+            );
             field.into_iter().for_each(|field| self.line(depth + 2, &format!("{field}:"), ""));
         }
-        self.blanks += entries.len();
+        self.blanks += written.len();
     }
 
     fn supply(&mut self, model: &Model) {

@@ -3,9 +3,10 @@
 use std::collections::{HashMap, HashSet, VecDeque};
 
 use indexmap::IndexSet;
-use perfcast_metamodels::reach;
+use perfcast_metamodels::uml::{Behavior, NodeKind};
+use perfcast_metamodels::{Name, reach};
 
-use super::{Act, Block, Branch, Item, Line};
+use super::{Act, Block, Branch, Diagram, Item, Line};
 use crate::assumptions::{Assumption, Assumptions};
 
 /// What is known of all that is drawn below one height.
@@ -17,19 +18,84 @@ struct Below {
     acting: HashSet<Line>,
 }
 
-/// If nothing ever comes back to an initiator, the request lasts until everything has ended.
-pub fn mark(items: &mut [Item], initiators: &IndexSet<Line>, assumptions: &mut Assumptions) {
-    let all: Vec<&Item> = items.iter().flat_map(Item::with_inner).collect();
-    let comes_back = |item: &&Item| item.by != item.ends_on() && initiators.contains(&item.ends_on());
-    let needed = match all.iter().any(comes_back) {
-        true => initiators.iter().copied().collect(),
-        false => all.iter().flat_map(|item| item.lines()).collect(),
-    };
-    upwards(items, &mut Below { needed, ..Below::default() }, assumptions);
+/// What those who refer to a diagram wait for in it.
+#[derive(Clone, Default)]
+struct Expected {
+    /// Whoever starts it waits for everything, unless something comes back to an initiator.
+    everything: bool,
+    lines: HashSet<Line>,
 }
 
-fn upwards(items: &mut [Item], below: &mut Below, assumptions: &mut Assumptions) {
+/// Marks each diagram, and again whenever a reference to it turns out to wait for more.
+pub fn mark(diagrams: &mut [Diagram], behavior: &Behavior, assumptions: &mut Assumptions) {
+    let interactions = &behavior.interactions;
+    let items = || diagrams.iter().flat_map(|diagram| &diagram.items).flat_map(Item::with_inner);
+    let (references, others): (Vec<&Item>, _) = items().partition(|item| matches!(item.act, Act::Reference(_)));
+    let nodes = behavior.activities.values().flat_map(|activity| activity.flow.all_nodes());
+    let called = nodes
+        .filter_map(|(_, node)| if let NodeKind::Call { activity, .. } = &node.kind { Some(activity) } else { None });
+    let driven =
+        behavior.workloads.values().flat_map(|workload| &workload.scenarios).map(|scenario| &scenario.activity);
+    let started: HashSet<&Name> = called.chain(driven).chain(others.iter().flat_map(|item| &item.behavior)).collect();
+    let referred: HashSet<&Name> = references.iter().flat_map(|item| &item.behavior).collect();
+    let expect =
+        |name| Expected { everything: started.contains(name) || !referred.contains(name), lines: HashSet::new() };
+    let mut expected: Vec<Expected> = interactions.keys().map(expect).collect();
+
+    let mut pending: IndexSet<usize> = (0..diagrams.len()).collect();
+    while let Some(position) = pending.pop() {
+        let (everything, references) =
+            mark_one(&mut diagrams[position], &expected[position], &mut Assumptions::default());
+        for (referred, needed) in references {
+            let Some((target, _, interaction)) = interactions.get_full(&referred) else { continue };
+            let own: Vec<_> =
+                needed.iter().filter_map(|line| interactions[position].lifelines.get_index(line.0)).collect();
+            let is_needed = |(name, class): (&Name, &Option<Name>)| {
+                own.iter().any(|(own, own_class)| *own == name || (class.is_some() && *own_class == class))
+            };
+            let lines = interaction
+                .lifelines
+                .iter()
+                .enumerate()
+                .filter(|(_, lifeline)| is_needed(*lifeline))
+                .map(|(line, _)| Line(line));
+            let before = (expected[target].everything, expected[target].lines.len());
+            expected[target].everything |= everything;
+            expected[target].lines.extend(lines);
+            pending.extend((before != (expected[target].everything, expected[target].lines.len())).then_some(target));
+        }
+    }
+    diagrams.iter_mut().zip(&expected).for_each(|(diagram, expected)| _ = mark_one(diagram, expected, assumptions));
+}
+
+/// Gives whether everything is waited for, and what is needed below each reference.
+fn mark_one(
+    diagram: &mut Diagram,
+    expected: &Expected,
+    assumptions: &mut Assumptions,
+) -> (bool, Vec<(Name, HashSet<Line>)>) {
+    let all: Vec<&Item> = diagram.items.iter().flat_map(Item::with_inner).collect();
+    let comes_back = |item: &&Item| item.by != item.ends_on() && diagram.initiators.contains(&item.ends_on());
+    let everything = expected.everything && !all.iter().any(comes_back);
+    let needed = match everything {
+        true => all.iter().flat_map(|item| item.lines()).collect(),
+        false => diagram.initiators.iter().chain(&expected.lines).copied().collect(),
+    };
+    let mut references = Vec::new();
+    upwards(&mut diagram.items, &mut Below { needed, ..Below::default() }, &mut references, assumptions);
+    (everything, references)
+}
+
+fn upwards(
+    items: &mut [Item],
+    below: &mut Below,
+    references: &mut Vec<(Name, HashSet<Line>)>,
+    assumptions: &mut Assumptions,
+) {
     for item in items.iter_mut().rev() {
+        if let (Act::Reference(_), Some(referred)) = (&item.act, &item.behavior) {
+            references.push((referred.clone(), below.needed.clone()));
+        }
         if matches!(item.act, Act::Block(Block::Loop(_), _)) {
             next_pass(item, below);
         }
@@ -38,7 +104,7 @@ fn upwards(items: &mut [Item], below: &mut Below, assumptions: &mut Assumptions)
                 let after = below.clone();
                 for branch in branches.iter_mut() {
                     let mut inside = after.clone();
-                    upwards(&mut branch.items, &mut inside, assumptions);
+                    upwards(&mut branch.items, &mut inside, references, assumptions);
                     if leaves_work_running(&branch.items, &after.acting) {
                         assumptions.note(Assumption::FragmentWaits, &item.name);
                     }

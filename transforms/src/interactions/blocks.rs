@@ -1,4 +1,4 @@
-//! A message's `rep` and `prob` hold for all that the message sets off, so they become a loop and a choice around that.
+//! The `rep` and `prob` of a message or an execution hold for all that it sets off, so they become a loop and a choice around that.
 
 use std::collections::{HashSet, VecDeque};
 
@@ -8,8 +8,9 @@ use perfcast_metamodels::marte::Tag;
 use perfcast_metamodels::uml::{DEEPEST, refuse_nesting};
 
 use super::{Act, Block, Branch, Item, Link};
+use crate::assumptions::{Assumption, Assumptions};
 
-pub fn wrap(items: Vec<Item>, depth: usize, diagnostics: &mut Diagnostics) -> Vec<Item> {
+pub fn wrap(items: Vec<Item>, depth: usize, assumptions: &mut Assumptions, diagnostics: &mut Diagnostics) -> Vec<Item> {
     let (mut pending, mut wrapped) = (VecDeque::from(items), Vec::new());
     while let Some(mut item) = pending.pop_front() {
         if let Some((block, prob)) = take_block(&mut item) {
@@ -18,8 +19,8 @@ pub fn wrap(items: Vec<Item>, depth: usize, diagnostics: &mut Diagnostics) -> Ve
                 Act::Message { link: Link::Call(_), in_transit, .. } => in_transit.clone(),
                 _ => item.holds.clone(),
             };
-            let consequences = extent(&item, &pending);
-            let items = [item].into_iter().chain(pending.drain(..consequences)).collect();
+            let consequences = take_consequences(&item, &mut pending, assumptions);
+            let items = [item].into_iter().chain(consequences).collect();
             let branch = |prefix, prob, items| Branch { name: name.at.of(format!("{prefix} {name}")), prob, items };
             let (prefix, branches) = match block {
                 Block::Choice => ("maybe", vec![branch("with", prob, items), branch("without", None, Vec::new())]),
@@ -32,9 +33,9 @@ pub fn wrap(items: Vec<Item>, depth: usize, diagnostics: &mut Diagnostics) -> Ve
                 refuse_nesting(&item.name, diagnostics);
                 continue;
             }
-            branches
-                .iter_mut()
-                .for_each(|branch| branch.items = wrap(std::mem::take(&mut branch.items), depth + 1, diagnostics));
+            branches.iter_mut().for_each(|branch| {
+                branch.items = wrap(std::mem::take(&mut branch.items), depth + 1, assumptions, diagnostics)
+            });
         }
         wrapped.push(item);
     }
@@ -43,8 +44,8 @@ pub fn wrap(items: Vec<Item>, depth: usize, diagnostics: &mut Diagnostics) -> Ve
 
 /// Takes off an item the tag that makes the outermost block around it.
 fn take_block(item: &mut Item) -> Option<(Block, Option<Tag>)> {
-    let reaches_further =
-        matches!(item.act, Act::Block(..) | Act::Message { link: Link::Call(_) | Link::HandOver { .. }, .. });
+    let reaches_further = item.until.is_some()
+        || matches!(item.act, Act::Block(..) | Act::Message { link: Link::Call(_) | Link::HandOver { .. }, .. });
     let marte = item.marte.as_mut().filter(|_| reaches_further)?;
     let matters = |tag: &Tag| tag.expr != Expr::Number(1.0);
     match marte.prob.take().filter(matters) {
@@ -53,25 +54,53 @@ fn take_block(item: &mut Item) -> Option<(Block, Option<Tag>)> {
     }
 }
 
-/// How many of the items after a message are its consequences.
-fn extent(message: &Item, after: &VecDeque<Item>) -> usize {
-    match message.link() {
-        Some(Link::Call(call)) => {
-            let answers = |item: &Item| item.with_inner().iter().any(|inner| inner.link() == Some(Link::Reply(call)));
-            after.iter().position(answers).map_or(after.len(), |reply| reply + 1)
+fn take_consequences(cause: &Item, after: &mut VecDeque<Item>, assumptions: &mut Assumptions) -> Vec<Item> {
+    let reply = |call| {
+        after.iter().position(|item| item.with_inner().iter().any(|inner| inner.link() == Some(Link::Reply(call))))
+    };
+    let count = match (cause.link(), &cause.until) {
+        (Some(Link::Call(call)), _) => reply(call).map_or(after.len(), |reply| reply + 1),
+        (Some(_), _) if cause.is_hand_over() => return take_handed_over(cause, after, assumptions),
+        (Some(_), _) => {
+            after.front().filter(|next| matches!(next.act, Act::Work) && next.by == cause.by).into_iter().count()
         }
-        Some(_) if !message.is_hand_over() => {
-            after.front().filter(|next| matches!(next.act, Act::Work) && next.by == message.by).into_iter().count()
+        (None, Some(last)) => {
+            let drawn = after.iter().position(|item| item.name == *last).map_or(0, |last| last + 1);
+            if drawn == 0 {
+                assumptions.note(Assumption::PartlyRepeated, &cause.name);
+            }
+            // The calls that an execution makes end within it, whether or not their replies are drawn.
+            let calls = after
+                .iter()
+                .take(drawn)
+                .filter_map(|item| if let Some(Link::Call(call)) = item.link() { Some(call) } else { None });
+            calls.filter_map(reply).map(|reply| reply + 1).fold(drawn, usize::max)
         }
-        Some(_) => {
-            let mut reached = HashSet::from([message.ends_on()]);
-            let follows = |item: &&Item| {
-                let follows = reached.contains(&item.by);
-                reached.extend(item.with_inner().into_iter().flat_map(Item::lines).filter(|line| *line != message.by));
-                follows
-            };
-            after.iter().take_while(follows).count()
+        (None, None) => 0,
+    };
+    after.drain(..count).collect()
+}
+
+/// Takes what the receiver of an asynchronous message does next, and what that sets off. Other work may be drawn between.
+fn take_handed_over(message: &Item, after: &mut VecDeque<Item>, assumptions: &mut Assumptions) -> Vec<Item> {
+    let (mut reached, mut busy) = (HashSet::from([message.ends_on()]), HashSet::new());
+    let (mut taken, mut passed) = (Vec::new(), Vec::new());
+    while !reached.is_empty()
+        && let Some(item) = after.pop_front()
+    {
+        let lines: HashSet<_> = item.with_inner().into_iter().flat_map(Item::lines).collect();
+        if reached.contains(&item.by) && lines.is_disjoint(&busy) {
+            reached.extend(lines.into_iter().filter(|line| *line != message.by));
+            taken.push(item);
+            continue;
         }
-        None => 0,
+        if reached.contains(&item.by) {
+            assumptions.note(Assumption::PartlyRepeated, &message.name);
+        }
+        reached.retain(|line| !lines.contains(line));
+        busy.extend(lines);
+        passed.push(item);
     }
+    passed.into_iter().rev().for_each(|item| after.push_front(item));
+    taken
 }

@@ -34,12 +34,12 @@ fn depth(items: &[Item]) -> usize {
 }
 
 /// How many items after a call belong to it, up to its reply, if nothing else goes on meanwhile.
-fn plain_call(call: &Item, after: &VecDeque<Item>) -> Option<usize> {
+fn plain_call(call: &Item, after: &VecDeque<Item>, order: &Order) -> Option<usize> {
     let Act::Message { to, link: Link::Call(id), is_cue: false, .. } = call.act else { return None };
     let mut inside = HashSet::from([to]);
     for (position, item) in after.iter().enumerate().filter(|(_, item)| item.awaited) {
         if item.link() == Some(Link::Reply(id)) {
-            return Some(position + 1);
+            return inside.iter().all(|line| order.precedes(*line, call.by)).then_some(position + 1);
         }
         let inner = item.with_inner();
         let escapes = |inner: &&Item| inner.awaited && (inner.is_hand_over() || inner.link() == Some(Link::Reply(id)));
@@ -110,7 +110,7 @@ impl<'a> Pen<'a> {
                 lines = vec![last_awaited.filter(|_| !still_acts).unwrap_or(item.by)];
                 let Some(start) = self.background(item) else { continue };
                 Span::of(start)
-            } else if let Some(length) = plain_call(&item, &items).filter(|_| self.room > 0) {
+            } else if let Some(length) = plain_call(&item, &items, &order).filter(|_| self.room > 0) {
                 last_awaited = Some(item.by);
                 let (name, id) = (item.name.clone(), item.id.take());
                 item.name.value = format!("work of {name}");
@@ -122,6 +122,11 @@ impl<'a> Pen<'a> {
                 if item.link().is_some() && item.by != item.ends_on() {
                     self.message(item, &mut order);
                     continue;
+                }
+                if matches!(item.act, Act::Block(..) | Act::Reference(_))
+                    && lines.iter().any(|line| !order.precedes(*line, item.by))
+                {
+                    self.assumptions.note(Assumption::FragmentStartsLate, &item.name);
                 }
                 self.item(item)
             };

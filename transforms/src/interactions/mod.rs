@@ -26,12 +26,19 @@ struct Line(usize);
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct CallId(usize);
 
+struct Diagram {
+    items: Vec<Item>,
+    /// The lifelines that act with nothing drawn above them.
+    initiators: IndexSet<Line>,
+}
+
 /// A fragment, or a reply or cue that the diagram implies.
 #[derive(Clone)]
 struct Item {
     name: Name,
     id: Option<String>,
     behavior: Option<Name>,
+    until: Option<Name>,
     marte: Option<Box<Annotation>>,
     /// The lifeline that does it. For a message, the sender.
     by: Line,
@@ -81,7 +88,7 @@ struct Branch {
 
 impl Item {
     fn new(name: Name, by: Line, act: Act, holds: Vec<Line>) -> Item {
-        Item { name, id: None, behavior: None, marte: None, by, act, holds, awaited: true }
+        Item { name, id: None, behavior: None, until: None, marte: None, by, act, holds, awaited: true }
     }
 
     /// The lifeline on which the request is after it.
@@ -131,10 +138,15 @@ pub fn interactions_to_activities(
     let mut activity_names = UniqueNames::default();
     behavior.behaviors().for_each(|(name, _)| _ = activity_names.claim(name));
     let mut made = Vec::new();
-    for (name, interaction) in std::mem::take(&mut behavior.interactions) {
-        let (items, initiators) = Calls::pair(&interaction, assumptions, diagnostics);
-        let mut items = blocks::wrap(items, 0, diagnostics);
-        awaited::mark(&mut items, &initiators, assumptions);
+    let prepare = |interaction| {
+        let (items, initiators) = Calls::pair(interaction, assumptions, diagnostics);
+        Diagram { items: blocks::wrap(items, 0, assumptions, diagnostics), initiators }
+    };
+    let mut diagrams: Vec<Diagram> = behavior.interactions.values().map(prepare).collect();
+    awaited::mark(&mut diagrams, behavior, assumptions);
+    for ((name, interaction), Diagram { items, .. }) in
+        std::mem::take(&mut behavior.interactions).into_iter().zip(diagrams)
+    {
         let lane = |(name, represents): (&Name, &Option<Name>)| {
             (name.clone(), Lane { within: None, represents: represents.clone() })
         };

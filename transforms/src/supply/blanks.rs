@@ -4,7 +4,8 @@ use std::collections::HashSet;
 
 use indexmap::IndexSet;
 use perfcast_metamodels::eqn::Discipline;
-use perfcast_metamodels::marte::Stereotype;
+use perfcast_metamodels::expr::Expr;
+use perfcast_metamodels::marte::{Nfp, Stereotype, Tag};
 use perfcast_metamodels::platform::Schema;
 use perfcast_metamodels::uml::{ClassifierKind, Model, NodeKind};
 use perfcast_metamodels::{Diagnostics, Name};
@@ -62,7 +63,13 @@ pub fn blanks(model: &Model) -> Blanks {
     }
     with_work.extend(calls(&model.behavior).map(|(caller, _)| caller));
     workloads(model, &with_work, &behavior_names, &mut blanks);
-    blanks.hosts = unhosted(model, &platform(model, &mut Diagnostics::default()), &with_work, &behavior_names);
+    let with_work: HashSet<Name> = with_work.into_iter().cloned().collect();
+    // A step that lacks a demand will need a host once it has one.
+    for step in steps.into_iter().filter(|step| step.lacks == Some(Lack::Demand)) {
+        step.marte.get_or_insert_default().host_demand.push(Tag::from(Nfp::from(Expr::Number(1.0))));
+    }
+    let schema = platform(&Model { behavior, ..model.clone() }, &mut Diagnostics::default());
+    blanks.hosts = unhosted(model, &schema, &with_work, &behavior_names);
     let nodes = model.classifiers.iter().filter(|(_, classifier)| classifier.kind == ClassifierKind::Node);
     blanks.nodes = nodes.map(|(name, _)| name.to_string()).collect();
     blanks
@@ -107,7 +114,7 @@ fn workloads(model: &Model, with_work: &HashSet<&Name>, behaviors: &Names<usize>
 }
 
 /// What has work to do and no processor to do it on: what a lane represents, or else the lane, or else the behavior.
-fn unhosted(model: &Model, schema: &Schema, with_work: &HashSet<&Name>, behaviors: &Names<usize>) -> Vec<Blank> {
+fn unhosted(model: &Model, schema: &Schema, with_work: &HashSet<Name>, behaviors: &Names<usize>) -> Vec<Blank> {
     let software = classifiers(model, is_software);
     let is_placed = |classifier: &Name| {
         let mut hosts = schema.placements.get(classifier).into_iter().flat_map(|placement| &placement.hosts);
@@ -118,15 +125,16 @@ fn unhosted(model: &Model, schema: &Schema, with_work: &HashSet<&Name>, behavior
             || own.marte.is(Stereotype::Spt)
     };
     let mut names: IndexSet<String> = IndexSet::new();
-    for (name, activity) in schema.behavior.activities.iter().filter(|(name, _)| with_work.contains(name)) {
+    // The work that no request waits for has activities of its own, which the model does not.
+    let is_background =
+        |name: &Name| !model.behavior.activities.contains_key(name) && !model.behavior.interactions.contains_key(name);
+    for (name, activity) in
+        schema.behavior.activities.iter().filter(|(name, _)| with_work.contains(*name) || is_background(name))
+    {
         if activity.context.as_ref().is_some_and(is_placed) {
             continue;
         }
-        let steps = activity
-            .flow
-            .all_nodes()
-            .map(|(_, node)| node)
-            .filter(|node| node.kind == NodeKind::Action || node.annotation().is_timed());
+        let steps = activity.flow.all_nodes().map(|(_, node)| node).filter(|node| node.annotation().is_timed());
         let loose =
             steps.filter(|node| !node.annotation().host.iter().chain(activity.represented(node)).any(is_placed));
         let places: IndexSet<Option<&Name>> = loose.map(|node| node.lanes.first()).collect();

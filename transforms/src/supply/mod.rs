@@ -6,6 +6,8 @@ mod resources;
 mod steps;
 mod workloads;
 
+use std::collections::HashMap;
+
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::marte::{Annotation, Tag};
 use perfcast_metamodels::uml::{Behavior, ClassifierKind, Model, NodeKind};
@@ -62,6 +64,7 @@ impl Supply {
     pub fn apply(&self, model: &Model, diagnostics: &mut Diagnostics) -> Result<Model, Failed> {
         let mut model = model.clone();
         self.warn_of_blanks(diagnostics);
+        diagnostics.unless_failed(())?;
         workloads::supply(&mut model, &self.workloads, diagnostics);
         let hosted = resources::supply(&mut model, self, diagnostics);
         self.supply_steps(&mut model, &hosted, diagnostics);
@@ -84,6 +87,17 @@ impl Supply {
             ("hosts", empty(&self.hosts)),
             ("pools", empty(&self.pools)),
         ] {
+            // In `{ a: 0,5 }` YAML sees a second key.
+            for tail in blanks
+                .iter()
+                .filter(|name| name.starts_with(|first: char| first.is_ascii_digit()) && name.parse::<Expr>().is_ok())
+            {
+                diagnostics.error(
+                    &tail.at,
+                    format!("`{tail}` stands alone after a comma"),
+                    "if that is a decimal comma, write a point instead: `1.5`",
+                );
+            }
             if let Some(first) = blanks.first() {
                 let message =
                     format!("`{key}` gives no value for {}, which stays as the model has it", enumerate(&blanks));
@@ -110,7 +124,14 @@ impl Supply {
         let [work, ways, all] = [Some(Role::Work), Some(Role::Way), None]
             .map(|role| steps::names(&steps, |step| role.is_none_or(|role| step.role == role)));
         let mut said: Vec<(usize, Said)> = Vec::new();
-        let mut find = |groups: &[&Names<usize>], name, what| find_in(groups, name, what, diagnostics);
+        let mut named = HashMap::new();
+        let mut find = |groups: &[&Names<usize>], name, what| {
+            let step = find_in(groups, name, what, diagnostics)?;
+            if let Some(earlier) = named.insert((step, what), name) {
+                diagnostics.error(&name.at, format!("`{earlier}` and `{name}` are one element"), "give it one value");
+            }
+            Some(step)
+        };
         said.extend(
             filled(&self.demands)
                 .filter_map(|(name, tag)| Some((find(&[&work, &ways], name, "step")?, Said::Demand(tag)))),

@@ -1,9 +1,11 @@
 //! Supplies processors and pools, and puts components, lanes and lifelines on hosts.
 
+use std::collections::HashMap;
+
 use indexmap::IndexSet;
 use perfcast_metamodels::marte::{SchedPolicy, Stereotype, Tag};
 use perfcast_metamodels::uml::{Behavior, Classifier, ClassifierKind, Model};
-use perfcast_metamodels::{Diagnostics, Failed, Located, Name, UniqueNames, suggest};
+use perfcast_metamodels::{Diagnostics, Failed, Located, Name, UniqueNames, enumerate, suggest};
 use serde::Deserialize;
 
 use super::names::{Names, find_in};
@@ -64,8 +66,7 @@ fn classifier_for_lanes(
     let owners: IndexSet<&Name> =
         known.iter().filter(|(name, _)| name == lane).flat_map(|(_, represents)| represents).collect();
     if owners.len() > 1 {
-        let message =
-            format!("`{name}` is ambiguous: lanes of that name represent {}", perfcast_metamodels::enumerate(owners));
+        let message = format!("`{name}` is ambiguous: lanes of that name represent {}", enumerate(owners));
         return Err(diagnostics.error(&name.at, message, "write one of those"));
     }
     let classifier =
@@ -79,12 +80,13 @@ fn classifier_for_lanes(
 }
 
 /// The position of the node of a name, which is marked as a processor. One that the model lacks is added.
-fn processor(model: &mut Model, name: &Name, is_listed: bool, diagnostics: &mut Diagnostics) -> Result<usize, Failed> {
+fn processor(model: &mut Model, name: &Name, supply: &Supply, diagnostics: &mut Diagnostics) -> Result<usize, Failed> {
     let is_host = |classifier: &Classifier| {
         classifier.kind == ClassifierKind::Node || classifier.marte.is(Stereotype::GaExecHost)
     };
     let position = classifiers(model, is_host).find(name, diagnostics)?.unwrap_or_else(|| {
-        if !is_listed {
+        let is_listed = supply.processors.contains_key(name);
+        if !is_listed || !supply.hosts.values().flatten().any(|host| host == name) {
             let hosts: Vec<&Name> =
                 model.classifiers.iter().filter(|(_, classifier)| is_host(classifier)).map(|(name, _)| name).collect();
             let near = if hosts.is_empty() {
@@ -92,8 +94,16 @@ fn processor(model: &mut Model, name: &Name, is_listed: bool, diagnostics: &mut 
             } else {
                 format!("; of the model's nodes, {}", suggest(name, hosts))
             };
-            let message = format!("the model has no node `{name}`, so it is a new processor with one server");
-            diagnostics.warn(&name.at, message, format!("list it under `processors`{near}"));
+            let (what, remedy) = if is_listed {
+                ("on which nothing runs", "name it under `hosts`")
+            } else {
+                ("with one server", "list it under `processors`")
+            };
+            diagnostics.warn(
+                &name.at,
+                format!("the model has no node `{name}`, so it is a new processor {what}"),
+                format!("{remedy}{near}"),
+            );
         }
         // A node keeps a name that another kind of element has too, so it is added under a name that still fits.
         let mut names = UniqueNames::default();
@@ -101,6 +111,13 @@ fn processor(model: &mut Model, name: &Name, is_listed: bool, diagnostics: &mut 
         model.classifiers.insert_full(name.at.of(names.claim(name)), Classifier::new(ClassifierKind::Node)).0
     });
     let marte = &mut model.classifiers[position].marte;
+    if marte.is(Stereotype::GaCommHost) && !marte.is(Stereotype::GaExecHost) {
+        return Err(diagnostics.error(
+            &name.at,
+            format!("`{name}` is a network, not a processor"),
+            "name a node that software runs on",
+        ));
+    }
     marte.stereotypes.extend((!marte.is(Stereotype::GaExecHost)).then_some(Stereotype::GaExecHost));
     Ok(position)
 }
@@ -108,7 +125,7 @@ fn processor(model: &mut Model, name: &Name, is_listed: bool, diagnostics: &mut 
 /// Gives the entries of `hosts` that are left for behaviors and steps, each with its host's name in the model.
 pub fn supply<'s>(model: &mut Model, supply: &'s Supply, diagnostics: &mut Diagnostics) -> Vec<(&'s Name, Name)> {
     for (name, Processor { servers, speed, policy }) in &supply.processors {
-        let Ok(position) = processor(model, name, true, diagnostics) else { continue };
+        let Ok(position) = processor(model, name, supply, diagnostics) else { continue };
         let marte = &mut model.classifiers[position].marte;
         (marte.res_mult, marte.speed_factor) =
             (servers.clone().or(marte.res_mult.take()), speed.clone().or(marte.speed_factor.take()));
@@ -130,9 +147,9 @@ pub fn supply<'s>(model: &mut Model, supply: &'s Supply, diagnostics: &mut Diagn
             model.classifiers[position].marte.pool_size = Some(size.clone());
         }
     }
-    let (mut left, mut hosts) = (Vec::new(), std::collections::HashMap::new());
+    let (mut left, mut hosts) = (Vec::new(), HashMap::new());
     for (name, host) in filled(&supply.hosts) {
-        let Ok(position) = *hosts.entry(host).or_insert_with(|| processor(model, host, false, diagnostics)) else {
+        let Ok(position) = *hosts.entry(host).or_insert_with(|| processor(model, host, supply, diagnostics)) else {
             continue;
         };
         let Some(host) = model.classifiers.get_index(position).map(|(own, _)| host.at.of(own.to_string())) else {

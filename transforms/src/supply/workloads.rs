@@ -2,7 +2,7 @@
 
 use perfcast_metamodels::marte::{Pattern, PatternField, PatternKind, Tag};
 use perfcast_metamodels::uml::{ClassifierKind, Model, Scenario, Workload};
-use perfcast_metamodels::{Diagnostics, Failed, Located, Name, Named};
+use perfcast_metamodels::{Diagnostics, Failed, Located, Name, Named, enumerate};
 use serde::Deserialize;
 
 use super::behaviors;
@@ -128,7 +128,7 @@ fn driver(model: &Model, name: &Name, behavior: &[&Name], diagnostics: &mut Diag
         [] => None,
         [(position, (_, only))] if only.scenarios.len() == 1 => Some(position),
         _ => {
-            let others = perfcast_metamodels::enumerate(drivers.iter().map(|(_, (name, _))| name));
+            let others = enumerate(drivers.iter().map(|(_, (name, _))| name));
             diagnostics.warn(
                 &name.at,
                 format!("the workload for `{name}` comes on top of {others}"),

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use indexmap::IndexMap;
-use perfcast_metamodels::marte::Tag;
+use perfcast_metamodels::marte::{Stereotype, Tag};
 use perfcast_metamodels::uml::{Edge, Flow, Node, NodeKind};
 use perfcast_metamodels::{Diagnostics, Name, reach};
 use petgraph::Direction::{self, Incoming, Outgoing};
@@ -106,6 +106,8 @@ impl<'s> Graph<'s> {
                 Some(NodeKind::Join) => true,
                 Some(NodeKind::Merge | NodeKind::Decision | NodeKind::ActivityFinal | NodeKind::FlowFinal) => false,
                 Some(NodeKind::Object) => false,
+                // In SPT only a join waits.
+                _ if this.graph[index].node.is_some_and(|node| node.annotation().is(Stereotype::Spt)) => false,
                 // UML makes every action wait for all its edges, but where they are alternatives it would never start.
                 _ if dominator.is_some_and(|split| this.graph[split].forks) && !sources.iter().any(closes_loop) => true,
                 _ => {

@@ -215,11 +215,11 @@ impl<'s> Builder<'s, '_> {
             self.assumptions.note(Assumption::TagLeftOut(unused.to_string()), &pattern.at.of(name.to_string()));
         }
         load.unwrap_or_else(|| {
-            let message = format!("perfcast cannot tell from `{pattern}` when the requests of `{name}` arrive");
+            let message = format!("the pattern of `{name}` does not say when its requests arrive");
             self.diagnostics.error(
                 &pattern.at,
                 message,
-                "write `open(arrivalRate=5 Hz)`, `periodic(period=2 s)` or `aperiodic(exp(2 s))`",
+                "write `open(arrivalRate=5 Hz)`, `periodic(period=2 s)` or `aperiodic(exp(2 s))`; in SPT, give a `PAoccurrence`",
             );
             once(name)
         })

@@ -140,14 +140,20 @@ impl<'d> Index<'d> {
         let roots = document.roots().collect();
         let mut index = Index { roots, elements, by_metaclass, stereotypes, by_id, repeats, applications, applied };
         let inside = |root: Element<'d>| if root.name() == "XMI" { root.children().collect() } else { vec![root] };
-        for top in document.roots().flat_map(inside).filter(is_content) {
+        // Enterprise Architect puts the applications inside the model.
+        let is_application =
+            |element: &Element| element.qualified_name() != element.name() && !base_features(*element).is_empty();
+        let with_applications = |top: Element<'d>| [top].into_iter().chain(top.children().filter(is_application));
+        for top in document.roots().flat_map(inside).flat_map(with_applications).filter(is_content) {
             if metaclass(top) == Metaclass::Other || !base_features(top).is_empty() {
                 index.applications.push(top);
                 index.add_id(top);
                 continue;
             }
             let mut profiles = Vec::new();
-            for element in top.subtree_where(|inner| is_content(inner) && metaclass(*inner) != Metaclass::Profile) {
+            for element in top.subtree_where(|inner| {
+                is_content(inner) && metaclass(*inner) != Metaclass::Profile && !is_application(inner)
+            }) {
                 index.add(element, metaclass(top) != Metaclass::Profile);
                 profiles.extend(
                     element.children().filter(|inner| is_content(inner) && metaclass(*inner) == Metaclass::Profile),

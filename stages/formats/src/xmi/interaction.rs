@@ -27,6 +27,7 @@ struct Diagram<'d> {
     before: HashMap<Element<'d>, Vec<Element<'d>>>,
     after: HashMap<Element<'d>, Vec<Element<'d>>>,
     placed: HashSet<Element<'d>>,
+    receipts: HashSet<Element<'d>>,
 }
 
 fn fragments_in(owner: Element<'_>) -> impl Iterator<Item = Element<'_>> {
@@ -98,6 +99,7 @@ impl<'d> Reader<'d> {
             };
             diagram.messages.insert(place, message);
             receipts.extend(receipt.map(|receipt| (receipt, place)));
+            diagram.receipts.extend(receipt);
         }
         for execution in interaction.subtree().filter(|inner| metaclass(*inner) == Metaclass::Execution) {
             let Some(start) =
@@ -117,18 +119,52 @@ impl<'d> Reader<'d> {
 
     fn fragments(&mut self, owner: Element<'d>, diagram: &mut Diagram<'d>) -> Named<Fragment> {
         let mut fragments = Named::new();
+        // How many fragments there are once each occurrence has been passed, and the executions with their positions.
+        let (mut passed, mut executions) = (HashMap::new(), Vec::new());
+        let mut add = |this: &mut Self, execution, fragments: &mut Named<Fragment>, diagram: &mut Diagram<'d>| {
+            if let Some((name, fragment)) = this.execution(execution, diagram) {
+                executions.push((execution, fragments.insert_full(name, fragment).0));
+            }
+        };
         for element in fragments_in(owner) {
             let [before, after] = [&mut diagram.before, &mut diagram.after]
                 .map(|executions| executions.remove(&element).unwrap_or_default());
-            fragments.extend(before.into_iter().filter_map(|execution| self.execution(execution, diagram)));
+            before.into_iter().for_each(|execution| add(self, execution, &mut fragments, diagram));
+            // An execution that finishes by sending a message does not span that message.
+            passed.insert(
+                element,
+                fragments.len()
+                    + usize::from(diagram.receipts.contains(&element) && diagram.messages.contains_key(&element)),
+            );
+            if metaclass(element) == Metaclass::Execution && !diagram.placed.contains(&element) {
+                add(self, element, &mut fragments, diagram);
+            }
             fragments.extend(match (diagram.messages.get(&element), metaclass(element)) {
                 (Some(&message), _) => Some(self.message(message, &after, diagram)),
-                (_, Metaclass::Execution) if !diagram.placed.contains(&element) => self.execution(element, diagram),
+
                 (_, Metaclass::InteractionUse) => Some(self.reference(element, diagram)),
                 (_, Metaclass::Combined) => Some(self.combined(element, diagram)),
                 _ => None,
             });
-            fragments.extend(after.into_iter().filter_map(|execution| self.execution(execution, diagram)));
+            after.into_iter().for_each(|execution| add(self, execution, &mut fragments, diagram));
+        }
+        for (execution, position) in executions {
+            let finish = self.index.follow(execution, "finish").next();
+            let last = finish.and_then(|finish| passed.get(&finish)?.checked_sub(1));
+            let marte = fragments[position].annotation();
+            if finish.is_some() && last.is_none() && (marte.prob.is_some() || marte.rep.is_some()) {
+                let message = format!(
+                    "`{}` ends in another operand, so its `prob` and `rep` hold for its own demand alone",
+                    label(execution)
+                );
+                self.diagnostics.warn(
+                    &execution.at(),
+                    message,
+                    "draw an `opt` or a `loop` around what they are meant for",
+                );
+            }
+            fragments[position].until =
+                last.filter(|last| *last > position).and_then(|last| Some(fragments.get_index(last)?.0.clone()));
         }
         fragments
     }
@@ -148,7 +184,7 @@ impl<'d> Reader<'d> {
     ) -> (Name, Fragment) {
         let name = element.at().of(diagram.names.claim(&own_name(element).unwrap_or(otherwise)));
         let id = element.prefixed("id").map(str::to_owned);
-        (name, Fragment { kind, id, behavior: None, marte: self.annotation(element) })
+        (name, Fragment { kind, id, behavior: None, until: None, marte: self.annotation(element) })
     }
 
     /// A message without a demand takes its operation's, unless an execution that it starts has one.
@@ -226,7 +262,8 @@ impl<'d> Reader<'d> {
             "par" => Operator::Par,
             "critical" => Operator::Critical,
             "neg" => Operator::Neg,
-            "seq" | "strict" | "assert" | "consider" | "ignore" => Operator::Seq,
+            "strict" => Operator::Strict,
+            "seq" | "assert" | "consider" | "ignore" => Operator::Seq,
             _ => {
                 let message =
                     format!("`{written}` is no operator of UML, so the operands of `{}` run in order", label(combined));
@@ -249,8 +286,13 @@ impl<'d> Reader<'d> {
                     marte.rep = self.passes(element, &name)
                 }
                 Operator::Alt | Operator::Opt | Operator::Break if marte.prob.is_none() => {
-                    marte.prob = number_in_guard(element)
-                        .filter(|prob| prob.expr.has_unit() || matches!(prob.expr, Expr::Number(0.0..=1.0)));
+                    // A whole number is more often a case label.
+                    let is_share = |prob: &Tag| {
+                        prob.expr.has_unit()
+                            || (matches!(prob.expr, Expr::Number(0.0..=1.0))
+                                && guard.as_ref().is_some_and(|text| text.contains('.')))
+                    };
+                    marte.prob = number_in_guard(element).filter(is_share);
                 }
                 _ => {}
             }
@@ -285,6 +327,15 @@ impl<'d> Reader<'d> {
                     Function::Floor,
                     Box::new(Expr::Draw(Family::Uniform, vec![least, most + Expr::Number(1.0)])),
                 )
+            }
+            (Some(least), None, _) if least != Expr::Number(0.0) => {
+                let message = format!("`{name}` has no upper bound, and is taken to make {least} passes");
+                self.diagnostics.warn(
+                    &constraint.at(),
+                    message,
+                    "give it a `GaStep` with `rep`, or supply its repetitions",
+                );
+                least
             }
             _ => return None,
         };

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 
 use indexmap::IndexSet;
-use perfcast_metamodels::marte::{Pattern, PatternField, PatternKind, tvl};
+use perfcast_metamodels::marte::{Pattern, PatternField, PatternKind, Tag, tvl};
 use perfcast_metamodels::uml::{FragmentKind, Interaction, Scenario, Workload};
-use perfcast_metamodels::{Located, Named, UniqueNames};
+use perfcast_metamodels::{Located, Named, UniqueNames, enumerate};
 
 use super::Reader;
 use super::annotation::SPT_LOADS;
@@ -13,11 +13,11 @@ use super::index::{Metaclass, metaclass};
 use super::interaction::{first_message, lifeline_at};
 use super::lifelines::stands_for;
 use super::naming::label;
-use super::tag::{TagName, is_any_of, stereotype, tags};
+use super::tag::{TagName, Written, is_any_of, stereotype, tags};
 use crate::xml::Element;
 
 fn is_event(application: Element) -> bool {
-    let says_so = |tag: super::tag::Written| match tag.tag {
+    let says_so = |tag: Written| match tag.tag {
         TagName::Pattern => tag.text.contains(['(', ':']),
         tag => matches!(tag, TagName::PaOccurrence | TagName::PaPopulation),
     };
@@ -31,9 +31,11 @@ fn is_actor(element: &Element) -> bool {
 }
 
 /// A probability on the first message of a diagram that a workload drives is that of the whole scenario.
-fn take_first_probability(interaction: &mut Interaction) -> Option<perfcast_metamodels::marte::Tag> {
-    let first =
-        interaction.fragments.values_mut().find(|fragment| !matches!(fragment.kind, FragmentKind::Execution(_)))?;
+fn take_first_probability(interaction: &mut Interaction) -> Option<Tag> {
+    let first = interaction
+        .fragments
+        .values_mut()
+        .find(|fragment| !matches!(fragment.kind, FragmentKind::Execution(_)) || fragment.annotation().is_timed())?;
     first.marte.as_mut().filter(|_| matches!(first.kind, FragmentKind::Message { .. }))?.prob.take()
 }
 
@@ -165,7 +167,7 @@ impl<'d> Reader<'d> {
         if !bare.is_empty() {
             let message = format!(
                 "no diagram describes {}, so `{}` chooses among its other use cases",
-                perfcast_metamodels::enumerate(bare),
+                enumerate(bare),
                 label(base)
             );
             self.diagnostics.warn(
@@ -192,8 +194,21 @@ impl<'d> Reader<'d> {
     }
 
     fn scenario(&mut self, base: Element<'d>, behavior: Element<'d>) -> Scenario {
+        let use_case = self.use_cases.of(behavior);
+        for relation in use_case.into_iter().flat_map(|use_case| use_case.children_named("include")) {
+            let included = enumerate(self.index.follow(relation, "addition").map(label));
+            let message = format!(
+                "`{}` includes {included}, which runs only where a diagram calls it",
+                self.behaviors[&behavior]
+            );
+            self.diagnostics.warn(
+                &relation.at(),
+                message,
+                "draw a call, a subactivity state or a `ref` where it belongs",
+            );
+        }
         let start = self.nodes.get(&base).filter(|_| base.parent() == Some(behavior)).cloned();
-        let prob = self.use_cases.of(behavior).and_then(|use_case| self.annotation(use_case)?.prob);
+        let prob = use_case.and_then(|use_case| self.annotation(use_case)?.prob);
         Scenario { activity: self.behaviors[&behavior].clone(), start, prob }
     }
 

@@ -19,7 +19,14 @@ pub fn parse(source: &Source, diagnostics: &mut Diagnostics) -> Result<Node, Fai
     for event in Parser::new_from_str(&source.text) {
         let (event, span) = event.map_err(|error| {
             let at = source.at(error.marker().line(), error.marker().col() + 1, 1);
-            builder.diagnostics.error(&at, format!("the YAML is broken: {}", error.info()), likely_cause(&source.text))
+            match error.info().contains("recursion limit") {
+                true => builder.refuse_nesting(&at),
+                false => builder.diagnostics.error(
+                    &at,
+                    format!("the YAML is broken: {}", error.info()),
+                    likely_cause(&source.text),
+                ),
+            }
         })?;
         builder.event(event, location(source, span))?;
     }
@@ -119,14 +126,11 @@ impl Builder<'_> {
     }
 
     fn check_depth(&mut self, more: usize, at: &Location) -> Result<(), Failed> {
-        if self.open.len() + more > DEEPEST {
-            return Err(self.diagnostics.error(
-                at,
-                format!("the nesting is past the limit of {DEEPEST} levels"),
-                "flatten it",
-            ));
-        }
-        Ok(())
+        if self.open.len() + more > DEEPEST { Err(self.refuse_nesting(at)) } else { Ok(()) }
+    }
+
+    fn refuse_nesting(&mut self, at: &Location) -> Failed {
+        self.diagnostics.error(at, format!("the nesting is past the limit of {DEEPEST} levels"), "flatten it")
     }
 
     fn count_copy(&mut self, size: usize, at: &Location) -> Result<(), Failed> {

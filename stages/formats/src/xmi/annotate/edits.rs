@@ -1,9 +1,12 @@
 //! Changes to the text of XML files that leave all else as it is.
 
+use std::ops::Range;
+
 use indexmap::IndexMap;
 use quick_xml::escape::escape;
 
 use crate::encoding::Splice;
+use crate::xmi::dialects::NOTES;
 use crate::xml::{Attribute, Element};
 
 /// Where the text of one value stands.
@@ -59,7 +62,11 @@ impl<'d> Edits<'d> {
                 body.into_iter().for_each(|body| self.replace(body, &format!("{name}={text}")));
             }
             Slot::Attribute(owner, attribute) => {
-                self.splices.extend(attribute.span().map(|span| (owner.file(), (span, escaped()))))
+                let before_notes = |span: Range<usize>| {
+                    span.start
+                        ..owner.source().text[span.clone()].find(NOTES).map_or(span.end, |notes| span.start + notes)
+                };
+                self.splices.extend(attribute.span().map(|span| (owner.file(), (before_notes(span), escaped()))))
             }
             Slot::Content(holder) => {
                 let spans = holder.spans();

@@ -9,12 +9,13 @@ use std::path::{Path, PathBuf};
 
 use indexmap::{IndexMap, IndexSet};
 use perfcast_metamodels::marte::{Declaration, Direction};
+use perfcast_metamodels::results::{ElementKind, Metric};
 use perfcast_metamodels::uml::{Finding, Subject};
 use perfcast_metamodels::{Diagnostics, Failed, Location, Name, enumerate};
 
 use self::carriers::{Carriers, OWN_ID, Values, carrier};
 use self::edits::Slot;
-use self::values::{Request, fitting_unit, measure, request, text};
+use self::values::{Request, fitting_unit, is_own, measure, request, text};
 use super::annotation::is_spt;
 use super::dialects;
 use super::index::{Index, is_definition, specification};
@@ -30,6 +31,8 @@ struct Stored<'d> {
     text: &'d str,
     slot: Slot<'d>,
     at: Location,
+    /// The application or the comment that has it.
+    owner: Element<'d>,
 }
 
 fn stored<'d>(index: &Index<'d>, base: Element<'d>) -> Vec<Stored<'d>> {
@@ -42,13 +45,20 @@ fn stored<'d>(index: &Index<'d>, base: Element<'d>) -> Vec<Stored<'d>> {
                 text: attribute.value.trim(),
                 slot,
                 at: attribute.at(),
+                owner: application,
             });
         }
         for child in application.children().filter(is_definition) {
             let holder = child.written();
             let attribute = holder.attribute("dataValue").or(holder.attribute("value"));
             let slot = attribute.map_or(Slot::Content(holder), |attribute| Slot::Attribute(holder, attribute));
-            all.push(Stored { tag: TagName::of(child.name()), text: child.text(), slot, at: child.at() });
+            all.push(Stored {
+                tag: TagName::of(child.name()),
+                text: child.text(),
+                slot,
+                at: child.at(),
+                owner: application,
+            });
         }
     }
     for comment in base
@@ -56,7 +66,13 @@ fn stored<'d>(index: &Index<'d>, base: Element<'d>) -> Vec<Stored<'d>> {
         .filter(|comment| comment.prefixed("id").is_some_and(|id| id.starts_with(OWN_ID)))
     {
         if let Some((name, text)) = specification(comment).and_then(|body| body.split_once('=')) {
-            all.push(Stored { tag: TagName::of(name), text, slot: Slot::Comment(comment, name), at: comment.at() });
+            all.push(Stored {
+                tag: TagName::of(name),
+                text,
+                slot: Slot::Comment(comment, name),
+                at: comment.at(),
+                owner: comment,
+            });
         }
     }
     all.retain(|stored| measure(stored.tag).is_some());
@@ -152,14 +168,20 @@ impl<'d> Annotator<'d> {
     fn replace(&mut self, base: Element<'d>, finding: &Finding, wanted: &[TagName]) -> Values {
         let metric = |tag| finding.metrics.iter().find(|metric| Some(metric.metric) == measure(tag));
         let mut left = wanted.to_vec();
-        for Stored { tag, text: old, slot, at } in stored(self.index, base) {
+        // An element can be a host, a network and a pool at once, and each stereotype has its own results.
+        let own = carrier(self.index, base, &finding.subject);
+        let others = [Subject::Host, Subject::Network, Subject::Pool]
+            .map(|subject| carrier(self.index, base, &subject).filter(|other| Some(*other) != own));
+        for Stored { tag, text: old, slot, at, .. } in
+            stored(self.index, base).into_iter().filter(|stored| !others.contains(&Some(stored.owner)))
+        {
             let Some((request, metric)) =
                 request(tag, old, &self.outputs).filter(|request| !request.wants_other_statistic).zip(metric(tag))
             else {
                 continue;
             };
             left.retain(|wanted| *wanted != tag);
-            // An element that is both a host and a pool has each of its values written once.
+            // Where one application serves two of them, its values are written once.
             if !self.answered.insert(at.clone()) {
                 continue;
             }
@@ -183,20 +205,29 @@ impl<'d> Annotator<'d> {
     }
 
     fn report(&mut self) -> Result<(), Failed> {
-        let is_open = |stored: &Stored| {
-            !stored.text.is_empty()
-                && !self.answered.contains(&stored.at)
-                && request(stored.tag, stored.text, &self.outputs).is_some()
-        };
-        let open = self.index.elements.iter().flat_map(|base| {
-            stored(self.index, *base)
-                .into_iter()
-                .filter(is_open)
-                .map(|stored| stored.at.of(format!("{} of {}", stored.tag.as_str(), label(*base))))
-        });
-        let open: IndexSet<Name> = open.collect();
+        let mut open: IndexSet<Name> = IndexSet::new();
+        for &base in &self.index.elements {
+            for Stored { tag, text: old, slot, at, .. } in stored(self.index, base) {
+                let request = request(tag, old, &self.outputs);
+                let names_output = old
+                    .split(|letter: char| !letter.is_alphanumeric() && letter != '_')
+                    .any(|word| self.outputs.contains(word));
+                if old.is_empty() || self.answered.contains(&at) {
+                    continue;
+                }
+                if let Some((request, measure)) = request.zip(measure(tag)).filter(|_| is_own(tag, old)) {
+                    // An element that no longer runs must not keep the figure of an earlier run.
+                    self.carriers
+                        .edits
+                        .replace(slot, &text(tag, &Metric::new(ElementKind::Step, "", measure), request));
+                }
+                open.extend(
+                    (request.is_some() || names_output).then(|| at.of(format!("{} of {}", tag.as_str(), label(base)))),
+                );
+            }
+        }
         if let Some(first) = open.first() {
-            let message = format!("there is no result for {}, which stays as it was", enumerate(&open));
+            let message = format!("there is no result for {}", enumerate(&open));
             self.diagnostics.warn(&first.at, message, "perfcast writes the means of the scenarios and steps that take time, and of the hosts, networks and pools in use");
         }
         let hint = "the element needs an id, and a tag that has room for one value must not hold another";

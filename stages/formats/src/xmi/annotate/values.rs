@@ -9,6 +9,8 @@ use perfcast_metamodels::results::{Measure, Metric};
 
 use crate::xmi::tag::TagName;
 
+const SIGNATURE: &str = "statQ=mean,source=calc";
+
 /// What a value that perfcast may write over asks for.
 #[derive(Clone, Copy, Default)]
 pub struct Request<'t> {
@@ -30,18 +32,27 @@ pub fn measure(tag: TagName) -> Option<Measure> {
 /// None for a requirement, a measurement or a plain number, which are the user's. `outputs` are the `out$` variables.
 pub fn request<'t>(tag: TagName, text: &'t str, outputs: &HashSet<String>) -> Option<Request<'t>> {
     if Nfp::is_unset(text) || tag == TagName::PaRespTime {
-        return (Nfp::is_unset(text) || tvl::is_prediction(text)).then(Request::default);
+        return (Nfp::is_unset(text) || tvl::is_interval(text)).then(Request::default);
     }
     let fields = tuple::fields(tuple::unwrap(text).unwrap_or(text));
     let named = |key| fields.iter().find(|field| field.is(key)).map(|field| field.text.trim_matches(['"', '\'']));
     let unnamed = || fields.iter().filter(|field| field.key.is_none()).map(|field| field.text);
-    let mut values = [named("expr"), named("value")].into_iter().flatten().chain(unnamed().take(1));
-    let variable = values.find(|text| tuple::is_word(text.rsplit('$').next().unwrap_or_default()));
+    let values = [named("expr"), named("value")].into_iter().flatten().chain(unnamed().take(1));
+    // A unit may follow the variable: `$RT ms`.
+    let mut values = values.map(|text| {
+        text.split_once(' ')
+            .filter(|(_, unit)| unit.parse::<Unit>().is_ok())
+            .map_or((text, None), |(value, unit)| (value, Some(unit)))
+    });
+    let (variable, own_unit) =
+        values.find(|(text, _)| tuple::is_word(text.rsplit('$').next().unwrap_or_default())).unzip();
     let source =
         named("source").or_else(|| unnamed().skip(1).find(|word| ["calc", "req", "est", "meas"].contains(word)));
     let is_output = |variable: &str| variable.starts_with("out$") || outputs.contains(variable.trim_start_matches('$'));
-    let is_ours = source.map_or(variable.is_some_and(is_output), |source| source.eq_ignore_ascii_case("calc"));
-    let unit = named("unit").or_else(|| unnamed().skip(1).find(|word| word.parse::<Unit>().is_ok()));
+    let is_ours = source
+        .map_or(variable.is_some_and(is_output), |source| ["calc", "pred"].contains(&source.to_lowercase().as_str()));
+    let unit =
+        named("unit").or(own_unit.flatten()).or_else(|| unnamed().skip(1).find(|word| word.parse::<Unit>().is_ok()));
     let wants_other_statistic = named("statQ").is_some_and(|statistic| !statistic.eq_ignore_ascii_case("mean"));
     is_ours.then_some(Request { variable, unit, wants_other_statistic })
 }
@@ -58,6 +69,15 @@ pub fn fitting_unit(request: Request, measure: Measure) -> Option<Unit> {
 
 fn six_digits(number: f64) -> f64 {
     format!("{number:.5e}").parse().unwrap_or(number)
+}
+
+/// Whether perfcast wrote this value.
+pub fn is_own(tag: TagName, text: &str) -> bool {
+    if tag == TagName::PaRespTime {
+        tvl::is_interval(text)
+    } else {
+        text.starts_with("(value=") && text.ends_with(&format!(",{SIGNATURE})"))
+    }
 }
 
 /// Without an estimate it is the bare request, so that no old value stays.
@@ -83,7 +103,7 @@ pub fn text(tag: TagName, metric: &Metric, request: Request) -> String {
         request.variable.map(|variable| format!("expr={variable}")),
         unit.map(|unit| format!("unit={unit}")),
         half_width.map(|half| format!("precision={}", six_digits(half / size))),
-        Some("statQ=mean,source=calc".to_owned()),
+        Some(SIGNATURE.to_owned()),
     ];
     format!("({})", fields.into_iter().flatten().collect::<Vec<_>>().join(","))
 }

@@ -7,6 +7,9 @@ use crate::xmi::index::{Index, Metaclass, metaclass, type_name};
 use crate::xmi::tag::{TagName, is_any_of, is_of_performance, tags};
 use crate::xml::{Element, Rewrite};
 
+/// Enterprise Architect puts it between the value of a tag and a note.
+pub const NOTES: &str = "#NOTES#";
+
 struct Tagged<'d> {
     name: &'d str,
     holder: Element<'d>,
@@ -84,8 +87,21 @@ fn add_annotations<'d>(
     let carrier = carrier.unwrap_or_else(|| apply(rewrite, root, UNSTEREOTYPED, id, origin));
     for Tagged { name, holder } in tagged {
         let value = holder.value_of("value").unwrap_or_default();
-        let value = if value == "<memo>" { holder.value_of("notes").unwrap_or_default() } else { value };
-        rewrite.add_text(carrier, name, value.split("#NOTES#").next().unwrap_or_default(), holder);
+        let value = match value.split_once(NOTES).unwrap_or((value, "")) {
+            ("<memo>", notes) => holder.value_of("notes").unwrap_or(notes),
+            (value, _) => value,
+        };
+        // A tag refers to an element by its GUID, from which the id is made.
+        let guid = value
+            .strip_prefix('{')
+            .and_then(|rest| rest.strip_suffix('}'))
+            .filter(|guid| guid.len() == 36 && guid.matches('-').count() == 4);
+        rewrite.add_text(
+            carrier,
+            name,
+            &guid.map_or(value.to_owned(), |guid| format!("EAID_{}", guid.replace('-', "_"))),
+            holder,
+        );
     }
 }
 

@@ -8,7 +8,7 @@ mod unwanted;
 
 use perfcast_metamodels::{Diagnostics, Failed};
 
-pub use self::extensions::extension_entries;
+pub use self::extensions::{NOTES, extension_entries};
 pub use self::uml1::{feature, is_uml1};
 use super::index::Index;
 use crate::linked::Files;

@@ -21,11 +21,16 @@ pub fn remove(index: &Index, given: usize, rewrite: &mut Rewrite, diagnostics: &
     }
     let mut pending: Vec<Element> = index.roots.iter().copied().take(given).collect();
     let mut wanted: HashSet<Element> = HashSet::new();
+    // To import a package is mostly to borrow its structure, unless the importer has no behavior and only gathers files.
+    let only_gathers = !index.elements.iter().any(|element| element.file() < given && is_behavior(*element));
+    let is_import = |element: &Element| {
+        element.ancestry().take(2).any(|outer| matches!(outer.name(), "packageImport" | "packageMerge"))
+    };
     while let Some(next) = pending.pop() {
         let fresh: Vec<Element> =
             next.subtree_where(|inner| !wanted.contains(inner)).filter(|inner| !wanted.contains(inner)).collect();
         wanted.extend(&fresh);
-        for element in fresh {
+        for element in fresh.into_iter().filter(|element| only_gathers || !is_import(element)) {
             let targets = index.targets(element).filter(|target| target.file() >= given);
             pending.extend(
                 targets.map(|target| index.base(target).unwrap_or(target)).map(|target| unit(target).unwrap_or(target)),

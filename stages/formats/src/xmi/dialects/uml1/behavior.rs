@@ -104,7 +104,7 @@ impl<'d> Lifter<'d, '_> {
             let choice = self.helper(parent, "node", "DecisionNode", vertex);
             self.rewrite.set(choice, "xmi:id", &choice_id(vertex));
             let name = text(vertex, "name").or_else(|| body(vertex, "entry")).unwrap_or(kind(vertex));
-            self.rewrite.set(choice, "name", &format!("after {name}"));
+            self.rewrite.set(choice, "name", &format!("{name} done"));
             let edge = self.helper(parent, "edge", "ControlFlow", vertex);
             self.rewrite.set(edge, "source", id(vertex).unwrap_or_default());
             self.rewrite.set(edge, "target", &choice_id(vertex));

@@ -39,9 +39,7 @@ pub fn lift(root: Element, rewrite: &mut Rewrite, diagnostics: &mut Diagnostics)
         }
     }
     all.iter().for_each(|element| lifter.deployments(*element, model));
-    all.iter()
-        .filter(|element| kind(**element) == "Generalization")
-        .for_each(|relation| lifter.generalization(*relation));
+    all.iter().for_each(|element| lifter.relation(*element));
     while let Some((behavior, found_in)) = lifter.behaviors.pop_front() {
         lifter.behavior(behavior, found_in);
     }
@@ -152,10 +150,16 @@ impl<'d> Lifter<'d, '_> {
         }
     }
 
-    fn generalization(&mut self, relation: Element<'d>) {
-        if let Some(&special) = self.targets(relation, "child").find_map(|special| self.lifted.get(&special)) {
-            let new = self.helper(special, "generalization", "Generalization", relation);
-            self.refer(new, "general", relation, &["parent"]);
+    /// In UML 2 these relations belong to the element that they start from.
+    fn relation(&mut self, relation: Element<'d>) {
+        let (from, to, feature, new_to) = match kind(relation) {
+            "Generalization" => ("child", "parent", "generalization", "general"),
+            "Include" => ("base", "addition", "include", "addition"),
+            _ => return,
+        };
+        if let Some(&owner) = self.targets(relation, from).find_map(|owner| self.lifted.get(&owner)) {
+            let new = self.helper(owner, feature, kind(relation), relation);
+            self.refer(new, new_to, relation, &[to]);
         }
     }
 }

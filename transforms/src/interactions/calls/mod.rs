@@ -1,15 +1,14 @@
 //! Pairs each synchronous call with its reply, and adds the replies and causes that a diagram leaves unsaid.
 
+mod combined;
+
 use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexSet;
-use perfcast_metamodels::marte::Input;
-use perfcast_metamodels::uml::{
-    DEEPEST, Fragment, FragmentKind, Interaction, MessageSort, Operand, Operator, refuse_nesting,
-};
+use perfcast_metamodels::uml::{DEEPEST, Fragment, FragmentKind, Interaction, MessageSort, Operator, refuse_nesting};
 use perfcast_metamodels::{Diagnostics, Name, Named};
 
-use super::{Act, Block, Branch, CallId, Item, Line, Link};
+use super::{Act, CallId, Item, Line, Link};
 use crate::assumptions::{Assumption, Assumptions};
 
 const MOST_OPEN_CALLS: usize = 1000;
@@ -38,8 +37,10 @@ pub struct Calls<'m, 'a> {
     interaction: &'m Interaction,
     calls: Vec<Call>,
     state: State,
-    /// The lifelines that act with nothing drawn above them.
+
     initiators: IndexSet<Line>,
+    /// How many replies between each two lifelines are drawn further down.
+    replies: HashMap<(Line, Line), usize>,
     depth: usize,
     assumptions: &'a mut Assumptions,
     diagnostics: &'a mut Diagnostics,
@@ -52,7 +53,20 @@ fn in_order<'m>(fragments: &'m Named<Fragment>, all: &mut Vec<Drawn<'m>>, assump
         match fragment.kind {
             FragmentKind::Execution(_) if fragment.marte.is_none() && fragment.behavior.is_none() => {}
             FragmentKind::Combined { operator: Operator::Neg, .. } => assumptions.note(Assumption::NeverHappens, name),
-            FragmentKind::Combined { operator: operator @ (Operator::Seq | Operator::Critical), .. } => {
+            FragmentKind::Combined {
+                operator: operator @ (Operator::Seq | Operator::Strict | Operator::Critical),
+                ..
+            } => {
+                let differs = |inner: &Fragment| match inner.kind {
+                    FragmentKind::Message { sort, .. } => {
+                        sort == MessageSort::Asynchronous && operator == Operator::Strict
+                    }
+                    FragmentKind::Combined { operator, .. } => operator == Operator::Break,
+                    _ => false,
+                };
+                if fragment.operands().flat_map(|(_, operand)| operand.fragments.values()).any(differs) {
+                    assumptions.note(Assumption::OnlyInOrder, name);
+                }
                 if operator == Operator::Critical {
                     assumptions.note(Assumption::NoExclusion, name);
                 }
@@ -73,10 +87,17 @@ impl<'m, 'a> Calls<'m, 'a> {
         assumptions: &'a mut Assumptions,
         diagnostics: &'a mut Diagnostics,
     ) -> (Vec<Item>, IndexSet<Line>) {
-        let (calls, state, initiators) = Default::default();
-        let mut this = Calls { interaction, calls, state, initiators, depth: 0, assumptions, diagnostics };
+        let (calls, state, initiators, replies) = Default::default();
+        let mut this = Calls { interaction, calls, state, initiators, replies, depth: 0, assumptions, diagnostics };
+        for (_, fragment, _) in interaction.all_fragments() {
+            if let Some((from, to, MessageSort::Reply)) = this.message(fragment) {
+                *this.replies.entry((from, to)).or_default() += 1;
+            }
+        }
         let drawn = this.in_order(&interaction.fragments);
-        (this.row(&drawn), this.initiators)
+        let mut items = this.row(&drawn);
+        this.close_from(0, &mut items);
+        (items, this.initiators)
     }
 
     fn in_order(&mut self, fragments: &'m Named<Fragment>) -> Vec<Drawn<'m>> {
@@ -98,9 +119,9 @@ impl<'m, 'a> Calls<'m, 'a> {
         Some((self.line(from.as_ref()), self.line(to.as_ref()), *sort))
     }
 
-    /// The items of one operand. The calls that it opens end with it.
+    /// The items of one operand.
     fn row(&mut self, drawn: &[Drawn<'m>]) -> Vec<Item> {
-        let (mut items, first_call) = (Vec::new(), self.calls.len());
+        let mut items = Vec::new();
         let mut last_replies = HashMap::new();
         for (position, (_, fragment)) in drawn.iter().enumerate() {
             if let Some((from, to, MessageSort::Reply)) = self.message(fragment) {
@@ -138,8 +159,7 @@ impl<'m, 'a> Calls<'m, 'a> {
                 }
                 (FragmentKind::Combined { .. }, _) if self.depth == DEEPEST => refuse_nesting(name, self.diagnostics),
                 (FragmentKind::Combined { operator, .. }, _) => {
-                    let rest = if *operator == Operator::Break { &drawn[position + 1..] } else { &[] };
-                    self.combined((name, fragment), *operator, rest, &mut items);
+                    self.combined((name, fragment), *operator, &drawn[position + 1..], &mut items);
                     if *operator == Operator::Break {
                         break;
                     }
@@ -147,10 +167,14 @@ impl<'m, 'a> Calls<'m, 'a> {
                 _ => {}
             }
         }
-        while let Some(&call) = self.state.open.last().filter(|call| call.0 >= first_call) {
-            self.close(call, &mut items);
-        }
         items
+    }
+
+    /// Closes the open calls from one position on.
+    fn close_from(&mut self, position: usize, items: &mut Vec<Item>) {
+        while let Some(&call) = self.state.open.last().filter(|_| self.state.open.len() > position) {
+            self.close(call, items);
+        }
     }
 
     /// The lifeline on which a reference starts.
@@ -237,6 +261,7 @@ impl<'m, 'a> Calls<'m, 'a> {
     }
 
     fn reply(&mut self, drawn: Drawn, from: Line, to: Line, items: &mut Vec<Item>) {
+        self.replies.entry((from, to)).and_modify(|left| *left -= 1);
         let to_caller = |call: &Call| call.caller == to && !call.is_cue;
         let exact = self.latest(|call| to_caller(call) && call.callee == from);
         let Some(call) = exact.or_else(|| self.latest(to_caller)) else {
@@ -254,98 +279,10 @@ impl<'m, 'a> Calls<'m, 'a> {
         self.turn_of(on, drawn.0, items);
         items.push(as_drawn(Item::new(drawn.0.clone(), on, act, self.holding(on)), drawn));
     }
-
-    /// The lifeline that acts first in some fragments, unless they start with a reply.
-    fn first_actor(&self, (_, fragment): Drawn) -> Option<Line> {
-        match &fragment.kind {
-            FragmentKind::Message { sort: MessageSort::Reply, .. } => None,
-            FragmentKind::Message { from, .. } => Some(self.line(from.as_ref())),
-            FragmentKind::Execution(on) => Some(self.line(Some(on))),
-            FragmentKind::Reference(covered) => {
-                Some(self.referrer(&covered.iter().map(|lifeline| self.line(Some(lifeline))).collect::<Vec<_>>()))
-            }
-            FragmentKind::Combined { .. } => {
-                let firsts = fragment.operands().filter_map(|(_, operand)| {
-                    let mut drawn = Vec::new();
-                    in_order(&operand.fragments, &mut drawn, &mut Assumptions::default());
-                    Some(self.first_actor(*drawn.first()?))
-                });
-                firsts.reduce(|one, other| one.filter(|_| one == other)).flatten()
-            }
-        }
-    }
-
-    /// `rest` is what a `break` skips.
-    fn combined(&mut self, drawn: Drawn<'m>, operator: Operator, rest: &[Drawn<'m>], items: &mut Vec<Item>) {
-        let (name, fragment) = drawn;
-        let actor = self.first_actor(drawn).filter(|_| operator != Operator::Break);
-        actor.into_iter().for_each(|line| self.turn_of(line, name, items));
-        let by = self.state.active.unwrap_or(self.outside());
-        let holds = self.holding(by);
-        let mut marte = fragment.marte.clone().unwrap_or_default();
-        self.assumptions.note_unused(name, &marte, &[Input::Prob, Input::Rep]);
-
-        let before = self.state.clone();
-        let mut ends = Vec::new();
-        let mut branches: Vec<Branch> = Vec::new();
-        self.depth += 1;
-        for (name, operand) in fragment.operands() {
-            let drawn = self.in_order(&operand.fragments);
-            branches.push(self.branch(name, operand, operator, &drawn));
-            ends.push(std::mem::replace(&mut self.state, before.clone()));
-        }
-        let block = match operator {
-            Operator::Par => Block::Parallel,
-            Operator::Loop => {
-                let stated = fragment.operands().find_map(|(_, operand)| operand.annotation().rep.clone());
-                Block::Loop(marte.rep.take().or(stated))
-            }
-            _ => Block::Choice,
-        };
-        if matches!(block, Block::Choice) && (operator != Operator::Alt || branches.len() < 2) {
-            if let Some(only) = branches.first_mut() {
-                only.prob = marte.prob.take().or(only.prob.take());
-            }
-            if operator == Operator::Break && self.depth > 1 {
-                self.assumptions.note(Assumption::BreakEndsOperand, name);
-            }
-            branches.push(Branch { name: name.at.of(format!("without {name}")), prob: None, items: self.row(rest) });
-            ends.push(std::mem::replace(&mut self.state, before.clone()));
-        }
-        self.depth -= 1;
-
-        self.state.reached.extend(ends.iter().flat_map(|end| &end.reached));
-        self.state.active = before.active.or(ends.iter().find_map(|end| end.active));
-        match block {
-            Block::Choice => self.state.open.retain(|call| ends.iter().any(|end| end.open.contains(call))),
-            _ => self.state.open.retain(|call| ends.iter().all(|end| end.open.contains(call))),
-        }
-        if self.state.open != before.open {
-            self.state.active = ends.iter().find(|end| end.open == self.state.open).unwrap_or(&before).active;
-        }
-        let item = Item::new(name.clone(), by, Act::Block(block, branches), holds);
-        items.push(Item { id: fragment.id.clone(), marte: Some(marte), ..item });
-    }
-
-    fn branch(&mut self, name: &Name, operand: &Operand, operator: Operator, drawn: &[Drawn<'m>]) -> Branch {
-        let (marte, mut items) = (operand.annotation(), self.row(drawn));
-        let (prob, used): (_, &[Input]) = match operator {
-            Operator::Loop => (None, &[Input::Rep]),
-            Operator::Par => (None, &[]),
-            _ => {
-                // As in an activity, the probability may stand on the branch's first step.
-                let first = items.iter_mut().find(|item| drawn.first().is_some_and(|(name, _)| item.name == **name));
-                let of_first =
-                    first.filter(|item| !matches!(item.act, Act::Block(..))).and_then(|item| item.marte.as_mut());
-                (marte.prob.clone().or_else(|| of_first?.prob.take()), &[Input::Prob])
-            }
-        };
-        self.assumptions.note_unused(name, marte, used);
-        Branch { name: name.clone(), prob, items }
-    }
 }
 
 fn as_drawn(item: Item, (name, fragment): Drawn) -> Item {
-    let Fragment { id, behavior, marte, .. } = fragment.clone();
-    Item { name: name.clone(), id, behavior, marte, ..item }
+    let Fragment { id, behavior, until, marte, .. } = fragment;
+    let (id, behavior, until, marte) = (id.clone(), behavior.clone(), until.clone(), marte.clone());
+    Item { name: name.clone(), id, behavior, until, marte, ..item }
 }
