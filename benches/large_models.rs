@@ -10,6 +10,10 @@ use std::{env, fs};
 use perfcast_pipeline::{Mode, Pipeline, Request, Unmonitored, Workspace};
 use support::peak_megabytes;
 
+/// As in the command.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const HOSTS: usize = 20;
 
 /// The elements of a model, and its stereotype applications.

@@ -141,8 +141,16 @@ impl<V> Network<V> {
 
     /// Every number of the network.
     pub fn values(&self) -> Vec<&Located<V>> {
-        let mut values = Vec::new();
-        self.map(|_, value| values.push(value));
+        let of_stations =
+            self.stations.values().flat_map(|station| [&station.servers, &station.speed, &station.capacity]).flatten();
+        let mut values: Vec<_> = self
+            .sequential_time
+            .iter()
+            .chain(of_stations)
+            .chain(self.pools.values().map(|pool| &pool.tokens))
+            .collect();
+        self.workloads.values().for_each(|workload| _ = workload.map(|value| Located::from(values.push(value))));
+        values.extend(self.nodes.values().flat_map(Node::values));
         values
     }
 }

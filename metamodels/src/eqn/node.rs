@@ -92,6 +92,19 @@ impl<V> Node<V> {
         Node { action, priority: None, step: None, scenario: None, class: None, lapses: false, next }
     }
 
+    /// In the order in which `map` takes them.
+    pub(super) fn values(&self) -> impl Iterator<Item = &Located<V>> {
+        let own = match &self.action {
+            Action::Serve { demand: value, .. } | Action::Delay(value) | Action::Repeat { times: value, .. } => {
+                Some(value)
+            }
+            Action::Tokens { count, .. } => count.as_ref(),
+            _ => None,
+        };
+        let branches = if let Next::Choice(branches) = &self.next { Some(branches.values()) } else { None };
+        own.into_iter().chain(&self.priority).chain(branches.into_iter().flatten())
+    }
+
     pub(super) fn map<'a, W>(&'a self, mut convert: impl FnMut(&'a Located<V>) -> Located<W>) -> Node<W> {
         let action = match &self.action {
             Action::Route => Action::Route,

@@ -107,6 +107,8 @@ impl<'r> Pipeline<'r> {
                 )?;
             }
         }
+        // A check puts stand-ins where counts would be, and what follows from those is not worth showing.
+        let stand_in = self.links.iter().position(|link| mode == Mode::Check && link.stage.checks_with_stand_in());
         for (position, link) in self.links.iter().enumerate() {
             if position > 0 && monitor.is_cancelled() {
                 models.truncate(position);
@@ -144,9 +146,13 @@ impl<'r> Pipeline<'r> {
             if let (Some(output), Some(model)) = (&output, &models[position]) {
                 output.save(position, link, model, &mut workspace.diagnostics)?;
             }
+            // A large model would otherwise be held once for every stage.
+            let is_needed = |input: &usize| self.links[position + 1..].iter().any(|later| later.inputs.contains(input));
+            if models[position].is_some() && stand_in.is_none() {
+                link.inputs.iter().filter(|input| !is_needed(input)).for_each(|input| models[*input] = None);
+            }
         }
-        // A check puts stand-ins where counts would be, and what follows from those is not worth showing.
-        let stand_in = self.links.iter().position(|link| mode == Mode::Check && link.stage.checks_with_stand_in());
+
         models.into_iter().take(stand_in.unwrap_or(usize::MAX)).flatten().next_back().ok_or(Failed)
     }
 

@@ -19,21 +19,27 @@ pub struct Draft<'s> {
     /// The element that it is made from, and by which rule.
     pub source: Name,
     pub rule: Rule,
-    /// The name that it would like.
-    pub label: String,
+    /// The name that it would like, if not that of its source.
+    label: String,
     pub kind: Kind<'s>,
+    /// Most drafts are glue, so what only a few have is kept apart.
+    marks: Option<Box<Marks>>,
+    pub next: Onward,
+}
+
+#[derive(Clone, Default)]
+pub struct Marks {
     pub priority: Option<Located<Unbound>>,
     pub step: Option<Name>,
     pub scenario: Option<Name>,
     pub lapses: bool,
-    pub next: Onward,
 }
 
 pub enum Kind<'s> {
     /// Removed wherever the network's form allows.
     Glue,
     /// An action that refers to no other node.
-    Plain(Action<Unbound>),
+    Plain(Box<Action<Unbound>>),
     /// Jobs enter or leave a lane's pool.
     Lane {
         enters: bool,
@@ -49,7 +55,17 @@ pub enum Kind<'s> {
     Join(Vec<DraftId>),
     Spawn(DraftId),
     Call(DraftId),
-    Repeat(DraftId, Located<Unbound>),
+    Repeat(DraftId, Box<Located<Unbound>>),
+}
+
+impl Kind<'_> {
+    pub fn plain(action: Action<Unbound>) -> Self {
+        Kind::Plain(Box::new(action))
+    }
+
+    pub fn repeat(body: DraftId, times: Located<Unbound>) -> Self {
+        Kind::Repeat(body, Box::new(times))
+    }
 }
 
 pub enum Onward {
@@ -86,22 +102,12 @@ impl<'s> IndexMut<DraftId> for Drafts<'s> {
 impl<'s> Drafts<'s> {
     pub fn add(&mut self, source: &Name, rule: Rule, label: impl ToString, kind: Kind<'s>) -> DraftId {
         let (source, label) = (source.clone(), label.to_string());
-        self.0.push(Draft {
-            source,
-            rule,
-            label,
-            kind,
-            priority: None,
-            step: None,
-            scenario: None,
-            lapses: false,
-            next: Onward::End,
-        });
+        self.0.push(Draft { source, rule, label, kind, marks: None, next: Onward::End });
         DraftId(self.0.len() as u32 - 1)
     }
 
     pub fn glue(&mut self, source: &Name) -> DraftId {
-        self.add(source, Rule::StepToRouter, source, Kind::Glue)
+        self.add(source, Rule::StepToRouter, "", Kind::Glue)
     }
 
     /// Adds a node after `tail`, and makes it the tail.
@@ -138,7 +144,7 @@ impl<'s> Drafts<'s> {
         let mut unique = UniqueNames::default();
         unique.claim(END);
         let names: HashMap<DraftId, Name> =
-            order.iter().map(|&id| (id, self[id].source.at.of(unique.claim(&self[id].label)))).collect();
+            order.iter().map(|&id| (id, self[id].source.at.of(unique.claim(self[id].label())))).collect();
         for DraftWorkload { name, rule, load, scenario, start } in workloads {
             network.trace.record(&name, rule, name.as_str());
             network
@@ -146,6 +152,7 @@ impl<'s> Drafts<'s> {
                 .value
                 .insert(name, Workload { load, priority: None, scenario, start: names[&start].clone() });
         }
+        network.nodes.reserve_exact(order.len());
         for id in order {
             network.trace.record(&self[id].source, self[id].rule, names[&id].as_str());
             network.nodes.insert(names[&id].clone(), self[id].to_node(&names, shared_pools));
@@ -233,6 +240,14 @@ impl<'s> Drafts<'s> {
 }
 
 impl Draft<'_> {
+    pub fn marks(&mut self) -> &mut Marks {
+        self.marks.get_or_insert_default()
+    }
+
+    fn label(&self) -> &str {
+        if self.label.is_empty() { &self.source } else { &self.label }
+    }
+
     fn successors(&self) -> Vec<DraftId> {
         let mut all = match &self.kind {
             Kind::Fork(branches) => branches.clone(),
@@ -260,14 +275,14 @@ impl Draft<'_> {
         };
         let action = match &self.kind {
             Kind::Glue => Action::Route,
-            Kind::Plain(action) => action.clone(),
+            Kind::Plain(action) => (**action).clone(),
             Kind::Lane { enters, pool } => tokens(*enters, pool, 1),
             Kind::Branches { enters, pool, jobs } => tokens(*enters, pool, *jobs),
             Kind::Fork(branches) => Action::Fork(branches.iter().map(name).collect()),
             Kind::Join(inputs) => Action::Join(inputs.iter().filter_map(|input| names.get(input).cloned()).collect()),
             Kind::Spawn(entry) => Action::Spawn(name(entry)),
             Kind::Call(entry) => Action::Call(name(entry)),
-            Kind::Repeat(body, times) => Action::Repeat { body: name(body), times: times.clone() },
+            Kind::Repeat(body, times) => Action::Repeat { body: name(body), times: (**times).clone() },
         };
         let next = match &self.next {
             Onward::End => Next::end(),
@@ -276,14 +291,7 @@ impl Draft<'_> {
                 Next::Choice(branches.iter().map(|(id, prob)| (name(id), prob.clone())).collect())
             }
         };
-        Node {
-            action,
-            priority: self.priority.clone(),
-            step: self.step.clone(),
-            scenario: self.scenario.clone(),
-            class: None,
-            lapses: self.lapses,
-            next,
-        }
+        let Marks { priority, step, scenario, lapses } = self.marks.as_deref().cloned().unwrap_or_default();
+        Node { action, priority, step, scenario, class: None, lapses, next }
     }
 }

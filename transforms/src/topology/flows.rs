@@ -103,7 +103,7 @@ impl<'s> Builder<'s, '_> {
             self.assumptions.note(Assumption::EqualBranches, name);
         }
         let label = self.control_label(layout, index, "choice");
-        self.drafts.append(&mut tail, name, Rule::DecisionToRouter, label, Kind::Plain(Action::Route));
+        self.drafts.append(&mut tail, name, Rule::DecisionToRouter, label, Kind::plain(Action::Route));
         self.drafts[tail].next = Onward::Choice(branches);
     }
 
@@ -186,7 +186,8 @@ impl<'s> Builder<'s, '_> {
             let groups = layout.graph.join_inputs(index);
             let inputs: Vec<DraftId> = groups.iter().map(|edges| self.edge_glue(layout, edges[0])).collect();
             let join = self.head(layout, index, layout.holdings.may[index.index()].clone(), Kind::Join(inputs.clone()));
-            self.drafts[join].lapses = layout.graph.starves && layout.graph.kind(index) != Some(&NodeKind::Join);
+            self.drafts[join].marks().lapses =
+                layout.graph.starves && layout.graph.kind(index) != Some(&NodeKind::Join);
             inputs.iter().for_each(|input| self.drafts.link(*input, join));
             layout.join_inputs.extend(
                 groups

@@ -45,7 +45,7 @@ impl<'s> Builder<'s, '_> {
 
     fn signal_tokens(&mut self, signal: &Name, receiver: &Receiver, action: TokenAction) -> Kind<'s> {
         self.add_pool(signal, Rule::SignalToPool, &receiver.pool, number(signal, 0.0));
-        Kind::Plain(Action::Tokens { action, pool: receiver.pool.clone(), count: None })
+        Kind::plain(Action::Tokens { action, pool: receiver.pool.clone(), count: None })
     }
 
     /// The message of a call goes to where its activity starts, if that is another host. Returns whether it does.
@@ -206,7 +206,7 @@ impl<'s> Builder<'s, '_> {
                     name,
                     Rule::MessageToTransfer,
                     format!("transmit {name}"),
-                    Kind::Plain(Action::Serve { station, demand }),
+                    Kind::plain(Action::Serve { station, demand }),
                 );
             }
             (Some(_), true) => self.assumptions.note(Assumption::NoCapacity, network_name),
@@ -219,7 +219,7 @@ impl<'s> Builder<'s, '_> {
                 name,
                 Rule::MessageToTransfer,
                 format!("latency of {name}"),
-                Kind::Plain(Action::Delay(latency)),
+                Kind::plain(Action::Delay(latency)),
             );
         }
     }

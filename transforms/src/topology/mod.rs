@@ -47,6 +47,7 @@ pub fn topology(schema: &Schema, diagnostics: &mut Diagnostics) -> Result<Topolo
         routes: Routes::new(schema),
         signals: Signals::new(schema, &mut assumptions),
         step_names: step_names(schema),
+        claims: workloads::claims(schema),
         shared_pools: HashSet::new(),
         visited: HashSet::new(),
         assumptions,
@@ -57,7 +58,7 @@ pub fn topology(schema: &Schema, diagnostics: &mut Diagnostics) -> Result<Topolo
         builder.lay_out(&instance, entry);
     }
     builder.note_what_never_runs();
-    let Builder { mut network, drafts, shared_pools, assumptions, .. } = builder;
+    let (mut network, drafts, shared_pools, assumptions) = builder.into_parts();
     assumptions.report(diagnostics);
     drafts.finish(workloads, &shared_pools, &mut network);
     if schema.federation {
@@ -116,6 +117,7 @@ struct Builder<'s, 'd> {
     routes: Routes<'s>,
     signals: Signals<'s>,
     step_names: HashMap<*const Node, Name>,
+    claims: workloads::Claims<'s>,
     /// The pools that parallel branches of one request may be inside at once, or enter and leave apart.
     shared_pools: HashSet<&'s Name>,
     visited: HashSet<*const Node>,
@@ -144,6 +146,11 @@ struct Instance<'s> {
 type InstanceKey<'s> = (*const Flow, Vec<&'s Name>, bool, Option<&'s Name>, Pools<'s>);
 
 impl<'s> Builder<'s, '_> {
+    /// Frees the rest, which is large for a large model.
+    fn into_parts(self) -> (Topology, Drafts<'s>, HashSet<&'s Name>, Assumptions) {
+        (self.network, self.drafts, self.shared_pools, self.assumptions)
+    }
+
     /// The first node of an instance, which is laid out later.
     fn entry(&mut self, instance: Instance<'s>) -> DraftId {
         let key = (

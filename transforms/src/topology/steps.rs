@@ -109,7 +109,7 @@ impl<'s> Builder<'s, '_> {
                 &mut delayed,
                 Rule::StepToDelay,
                 format!("before {name}"),
-                Kind::Plain(Action::Delay(delay)),
+                Kind::plain(Action::Delay(delay)),
             );
             self.drafts.link(delayed.tail, work.head);
             work = Work { head: delayed.head, timed: [delayed.timed, work.timed].concat(), ..work };
@@ -122,12 +122,12 @@ impl<'s> Builder<'s, '_> {
             timed => {
                 self.drafts.link(*tail, work.head);
                 *tail = work.tail;
-                timed.first().copied().filter(|id| !matches!(self.drafts[*id].kind, Kind::Plain(Action::Tokens { .. })))
+                timed.first().copied().filter(|id| !matches!(&self.drafts[*id].kind, Kind::Plain(action) if matches!(**action, Action::Tokens { .. })))
             }
         };
         if let Some(whole) = whole {
-            self.drafts[whole].step = Some(name.clone());
-            self.drafts[whole].priority = marte.priority.as_ref().map(value);
+            self.drafts[whole].marks().step = Some(name.clone());
+            self.drafts[whole].marks().priority = marte.priority.as_ref().map(value);
         }
         if let Some(skipped) = skipped {
             self.drafts.link(*tail, skipped);
@@ -140,7 +140,7 @@ impl<'s> Builder<'s, '_> {
         let (name, rule) = (pass.name, Rule::RepetitionToRepeat);
         let mut work = self.work(name, pass.marte, pass.host);
         let Some(interval) = values(pass.marte.interval.as_slice(), Unbound::HostDemand) else {
-            self.add_timed(&mut work, rule, format!("repeat {name}"), Kind::Repeat(pass.head, value(rep)));
+            self.add_timed(&mut work, rule, format!("repeat {name}"), Kind::repeat(pass.head, value(rep)));
             return work;
         };
         if rep.expr.has_draw() {
@@ -151,16 +151,16 @@ impl<'s> Builder<'s, '_> {
         let one = || Expr::Number(1.0);
         let count = |expr: Expr| rep.at.of(Unbound::Value(expr.into()));
         let first = count(Expr::binary(Operator::Min, rep.expr.clone(), one()));
-        self.add_timed(&mut work, rule, format!("first {name}"), Kind::Repeat(pass.head, first));
+        self.add_timed(&mut work, rule, format!("first {name}"), Kind::repeat(pass.head, first));
         let wait = self.drafts.add(
             name,
             Rule::StepToDelay,
             format!("interval of {name}"),
-            Kind::Plain(Action::Delay(interval)),
+            Kind::plain(Action::Delay(interval)),
         );
         self.drafts.link(wait, pass.head);
         let later = count(Expr::binary(Operator::Max, rep.expr.clone() - one(), Expr::Number(0.0)));
-        self.add_timed(&mut work, rule, format!("repeat {name}"), Kind::Repeat(wait, later));
+        self.add_timed(&mut work, rule, format!("repeat {name}"), Kind::repeat(wait, later));
         work
     }
 
@@ -178,7 +178,7 @@ impl<'s> Builder<'s, '_> {
         self.acquire_to_allocate(&mut work);
         self.step_to_service(&mut work, true);
         self.release_to_release(&mut work);
-        work.timed.iter().for_each(|id| self.drafts[*id].priority = marte.priority.as_ref().map(value));
+        work.timed.iter().for_each(|id| self.drafts[*id].marks().priority = marte.priority.as_ref().map(value));
         self.drafts.link(*tail, work.head);
         *tail = work.tail;
     }
@@ -222,7 +222,7 @@ impl<'s> Builder<'s, '_> {
             return None;
         }
         let router =
-            self.drafts.append(tail, name, Rule::DecisionToRouter, format!("maybe {name}"), Kind::Plain(Action::Route));
+            self.drafts.append(tail, name, Rule::DecisionToRouter, format!("maybe {name}"), Kind::plain(Action::Route));
         let [taken, passed, after] = [(); 3].map(|()| self.drafts.glue(name));
         self.drafts[router].next = Onward::Choice(vec![(taken, value(prob)), (passed, prob.at.of(Unbound::Rest))]);
         self.drafts.link(passed, after);
@@ -247,7 +247,7 @@ impl<'s> Builder<'s, '_> {
 
     fn step_to_service(&mut self, work: &mut Work<'s, '_>, with_demand: bool) {
         if let Some(wait) = values(&work.marte.block_t, Unbound::HostDemand) {
-            self.add_timed(work, Rule::StepToDelay, format!("block {}", work.name), Kind::Plain(Action::Delay(wait)));
+            self.add_timed(work, Rule::StepToDelay, format!("block {}", work.name), Kind::plain(Action::Delay(wait)));
         }
         let Some(demand) = values(work.marte.demand(), Unbound::HostDemand).filter(|_| with_demand) else { return };
         let (rule, action) = match work.host.filter(|host| self.schema.hosts[*host].discipline != Discipline::Delay) {
@@ -259,11 +259,11 @@ impl<'s> Builder<'s, '_> {
                 (Rule::StepToDelay, Action::Delay(demand))
             }
         };
-        self.add_timed(work, rule, work.name, Kind::Plain(action));
+        self.add_timed(work, rule, work.name, Kind::plain(action));
     }
 
     fn tokens(&mut self, work: &Work, action: TokenAction, pool: &Name) -> Kind<'s> {
-        Kind::Plain(Action::Tokens {
+        Kind::plain(Action::Tokens {
             action,
             pool: self.pool_to_pool(pool).clone(),
             count: work.marte.res_units.as_ref().map(value),
@@ -308,7 +308,7 @@ impl<'s> Builder<'s, '_> {
             }
             NodeKind::Wait(time) => {
                 let wait = Action::Delay(time.at.of(Unbound::HostDemand(vec![time.value.clone()])));
-                self.add_timed(work, Rule::StepToDelay, work.name, Kind::Plain(wait));
+                self.add_timed(work, Rule::StepToDelay, work.name, Kind::plain(wait));
             }
             NodeKind::Structured(flow) => self.nested_to_call(work, flow, &inner),
             NodeKind::Loop(parts) => self.loop_to_repeat(work, parts, &inner),
@@ -320,7 +320,7 @@ impl<'s> Builder<'s, '_> {
     pub(super) fn call_to_call(&mut self, source: &Name, callee: Instance<'s>) -> DraftId {
         let (scenario, entry) = (callee.name, self.entry(callee));
         let call = self.drafts.add(source, Rule::CallToCall, format!("call {scenario}"), Kind::Call(entry));
-        self.drafts[call].scenario = Some(scenario.clone());
+        self.drafts[call].marks().scenario = Some(scenario.clone());
         call
     }
 
@@ -356,7 +356,7 @@ impl<'s> Builder<'s, '_> {
                 self.assumptions.note(Assumption::LoopRunsOnce, work.name);
                 number(work.name, 1.0)
             });
-        self.add_timed(work, Rule::RepetitionToRepeat, work.name, Kind::Repeat(body, times));
+        self.add_timed(work, Rule::RepetitionToRepeat, work.name, Kind::repeat(body, times));
     }
 }
 

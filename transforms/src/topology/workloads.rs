@@ -1,6 +1,6 @@
 //! The rules for what starts an activity: a workload event, a signal, or nothing but time 0.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexSet;
 use perfcast_metamodels::eqn::{Action, Load, SLIP_OF_TYPING};
@@ -25,6 +25,17 @@ pub fn with_callees<'s>(schema: &'s Schema, nodes: impl Iterator<Item = &'s Node
     let activities = &schema.behavior.activities;
     let callees = |name: &Name| activities[name].flow.all_nodes().filter_map(|(_, node)| called(node));
     reach(nodes.filter_map(called), callees).into_iter().map(|name| &activities[name]).collect()
+}
+
+/// The different nodes at which workload events start each activity.
+pub type Claims<'s> = HashMap<&'s Name, IndexSet<Option<&'s Name>>>;
+
+pub fn claims(schema: &Schema) -> Claims<'_> {
+    let mut claims = Claims::default();
+    for scenario in schema.behavior.workloads.values().flat_map(|workload| &workload.scenarios) {
+        claims.entry(&scenario.activity).or_default().insert(scenario.start.as_ref());
+    }
+    claims
 }
 
 /// Whether anything in a flow, or in what it calls, takes time or bears on those that do.
@@ -74,10 +85,8 @@ impl<'s> Builder<'s, '_> {
         workloads
     }
 
-    /// The different nodes at which workload events start an activity.
     fn claims(&self, activity: &Name) -> IndexSet<Option<&'s Name>> {
-        let scenarios = self.schema.behavior.workloads.values().flat_map(|workload| &workload.scenarios);
-        scenarios.filter(|scenario| scenario.activity == *activity).map(|scenario| scenario.start.as_ref()).collect()
+        self.claims.get(activity).cloned().unwrap_or_default()
     }
 
     /// An accept action that no edge leads to listens for as long as the system runs, unless it feeds a join of the
@@ -87,6 +96,9 @@ impl<'s> Builder<'s, '_> {
         let flow = instance.flow;
         let (accepts, others): (Vec<&Name>, Vec<&Name>) =
             instance.starts.iter().partition(|start| matches!(flow.nodes[**start].kind, NodeKind::Accept { .. }));
+        if accepts.is_empty() {
+            return (instance, accepts);
+        }
         let graph = Graph::drawn(instance.name, flow, &others);
         let main = graph.reach(graph.root);
         let feeds_join = |accept: &&Name| {
@@ -158,7 +170,7 @@ impl<'s> Builder<'s, '_> {
         };
         let branches = scenarios.iter().map(branch).collect();
         let router =
-            self.drafts.add(name, Rule::DecisionToRouter, format!("choice of {name}"), Kind::Plain(Action::Route));
+            self.drafts.add(name, Rule::DecisionToRouter, format!("choice of {name}"), Kind::plain(Action::Route));
         self.drafts[router].next = Onward::Choice(branches);
         router
     }

@@ -110,7 +110,7 @@ impl<'d> Reader<'d> {
             std::mem::take(&mut layout.unplaced_edges).into_iter().filter(|edge| !decision_inputs.contains(edge))
         {
             let Some((from, to)) = self.edge_ends(element, layout) else { continue };
-            if !references(element, "interrupts").is_empty() {
+            if references(element, "interrupts").next().is_some() {
                 let message =
                     format!("the edge from `{}` interrupts a region, and is taken as an ordinary edge", label(from));
                 self.diagnostics.warn(
@@ -141,7 +141,7 @@ impl<'d> Reader<'d> {
             };
             let around = end.into_iter().flat_map(|end| region(end).unwrap_or(end).ancestry());
             let nodes: Vec<Element> = around.filter(|node| layout.places.contains_key(node)).collect();
-            if nodes.is_empty() && (end.is_some() || references(edge, feature).is_empty()) {
+            if nodes.is_empty() && (end.is_some() || references(edge, feature).next().is_none()) {
                 let message = format!("the edge `{}` has no {feature} in its activity, and is left out", label(edge));
                 self.diagnostics.warn(&edge.at(), message, "connect it or delete it");
             }

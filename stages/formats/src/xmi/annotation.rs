@@ -53,6 +53,8 @@ impl<'d> Reader<'d> {
         if is_spt(self.index, element) {
             annotation.stereotypes.push(Stereotype::Spt);
         }
+        annotation.host_demand.shrink_to_fit();
+        annotation.stereotypes.shrink_to_fit();
         Some(annotation)
     }
 

@@ -47,7 +47,7 @@ impl Reader<'_> {
             match (self.index.base(application), base_features(application).first()) {
                 (Some(base), _) if self.annotated.contains(&base) => {}
                 (Some(base), _) => _ = unread.insert(base),
-                (None, Some(feature)) if !references(application, feature).is_empty() => {
+                (None, Some(feature)) if references(application, feature).next().is_some() => {
                     self.index.resolve(application, feature, self.diagnostics);
                 }
                 (None, _) => {

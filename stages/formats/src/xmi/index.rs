@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use perfcast_metamodels::{Diagnostics, Location};
+use perfcast_metamodels::Diagnostics;
 
 use super::naming::{label, own_name};
 use crate::linked::path_of;
@@ -127,7 +127,8 @@ pub struct Reference<'d> {
     id: &'d str,
     /// The other file that it points into.
     file: Option<&'d str>,
-    pub at: Location,
+    /// None if it stands in an attribute.
+    child: Option<Element<'d>>,
 }
 
 impl<'d> Index<'d> {
@@ -166,7 +167,7 @@ impl<'d> Index<'d> {
         }
         for &application in &index.applications {
             if let Some(base) = index.base(application) {
-                index.applied.entry(base).or_default().push(application);
+                index.applied.entry(base).or_insert_with(|| Vec::with_capacity(1)).push(application);
             }
         }
         index
@@ -250,7 +251,6 @@ impl<'d> Index<'d> {
     /// The elements that a feature refers to. References that lead nowhere are passed over.
     pub fn follow(&self, element: Element<'d>, feature: &str) -> impl Iterator<Item = Element<'d>> + use<'d> {
         references(element, feature)
-            .iter()
             .filter_map(|reference| self.find(element, reference.id, reference.file))
             .collect::<Vec<_>>()
             .into_iter()
@@ -274,10 +274,16 @@ impl<'d> Index<'d> {
 
     /// Like [`Self::follow`], for references that the prediction depends on: one that leads nowhere is reported.
     pub fn resolve(&self, element: Element<'d>, feature: &str, diagnostics: &mut Diagnostics) -> Vec<Element<'d>> {
-        for reference in references(element, feature)
-            .iter()
-            .filter(|reference| self.find(element, reference.id, reference.file).is_none())
-        {
+        let mut found = Vec::new();
+        for reference in references(element, feature) {
+            if let Some(target) = self.find(element, reference.id, reference.file) {
+                found.push(target);
+                continue;
+            }
+            let at = reference.child.map_or_else(
+                || element.attribute(feature).map_or_else(|| element.at(), |attribute| attribute.at()),
+                Element::at,
+            );
             let subject = format!("`{feature}` of {}", self.describe(element));
             match reference.file {
                 // The libraries that come with a tool hold no behavior that takes time.
@@ -286,22 +292,18 @@ impl<'d> Index<'d> {
                     let message =
                         format!("{subject} is in another file, `{file}`, which could not be read or does not have it");
                     diagnostics.warn(
-                        &reference.at,
+                        &at,
                         message,
                         "put that file where the reference says, or name it as a further input",
                     );
                 }
                 None => {
                     let message = format!("{subject} refers to the id `{}`, which no element has", reference.id);
-                    diagnostics.error(
-                        &reference.at,
-                        message,
-                        "the element may have been deleted; set the reference again",
-                    );
+                    diagnostics.error(&at, message, "the element may have been deleted; set the reference again");
                 }
             }
         }
-        self.follow(element, feature).collect()
+        found
     }
 }
 
@@ -326,19 +328,13 @@ pub fn base_features(application: Element<'_>) -> Vec<&str> {
 }
 
 /// A feature's references, in any of the three forms: an attribute of ids, children with `idref`, children with `href`.
-pub fn references<'d>(element: Element<'d>, feature: &str) -> Vec<Reference<'d>> {
-    let reference = |text: &'d str, at| {
+pub fn references<'d>(element: Element<'d>, feature: &str) -> impl Iterator<Item = Reference<'d>> {
+    let in_attribute = element.value_of(feature).into_iter().flat_map(str::split_whitespace).map(|text| (text, None));
+    let in_children = element
+        .children_named(feature)
+        .filter_map(|child| Some((child.prefixed("idref").or(child.value_of("href"))?, Some(child))));
+    in_attribute.chain(in_children).map(|(text, child)| {
         let (file, id) = split_address(text);
-        Reference { id, file, at }
-    };
-    let mut found = Vec::new();
-    if let Some(attribute) = element.attribute(feature) {
-        let at = attribute.at();
-        found.extend(attribute.value.split_whitespace().map(|text| reference(text, at.clone())));
-    }
-    for child in element.children_named(feature) {
-        let text = child.prefixed("idref").or(child.attribute("href").map(|href| href.value));
-        found.extend(text.map(|text| reference(text, child.at())));
-    }
-    found
+        Reference { id, file, child }
+    })
 }

@@ -93,8 +93,13 @@ fn read<T>(
     diagnostics: &mut Diagnostics,
     take: impl for<'d> FnOnce(&mut Reader<'d>, Element<'d>) -> T,
 ) -> Result<T, Failed> {
-    let document = dialects::parse(files, diagnostics)?;
-    let index = Index::new(&document);
+    dialects::with_index(files, diagnostics, |index, diagnostics| {
+        reader(index, diagnostics).map(|(mut reader, root)| take(&mut reader, root))
+    })
+}
+
+/// A reader, and the element that is the model.
+fn reader<'d>(index: &'d Index<'d>, diagnostics: &'d mut Diagnostics) -> Result<(Reader<'d>, Element<'d>), Failed> {
     index.warn_of_repeated_ids(diagnostics);
     // A file that holds one part of a model has that part as its root.
     let Some(root) =
@@ -104,8 +109,8 @@ fn read<T>(
         let hint = "perfcast reads XMI 1 and 2; of a Papyrus model, give the `.uml` file, and of a profile, a model that applies it";
         return Err(diagnostics.error(&root.at(), format!("there is no UML model in this `{}`", root.name()), hint));
     };
-    let (lifelines, use_cases) = (Lifelines::new(&index), UseCases::new(&index));
-    let classifiers = structure::name_classifiers(&index, &lifelines);
+    let (lifelines, use_cases) = (Lifelines::new(index), UseCases::new(index));
+    let classifiers = structure::name_classifiers(index, &lifelines);
     let mut namesakes: HashMap<String, Vec<Element>> = HashMap::new();
     for &element in classifiers.keys().filter(|element| {
         !matches!(metaclass(**element), Metaclass::Partition | Metaclass::Lifeline | Metaclass::UseCase)
@@ -113,11 +118,10 @@ fn read<T>(
         naming::own_name(element).into_iter().for_each(|name| namesakes.entry(name).or_default().push(element));
     }
     let behaviors = index.elements.iter().copied().filter(|element| is_behavior(*element));
-    let behaviors = naming::unique_by(behaviors, |behavior| naming::label(use_cases.name_giver(&index, behavior)));
+    let behaviors = naming::unique_by(behaviors, |behavior| naming::label(use_cases.name_giver(index, behavior)));
     let signals = naming::unique(index.of(Metaclass::Signal));
     let (nodes, actors, annotated, with_services) = Default::default();
-    let index = &index;
-    let mut reader = Reader {
+    let reader = Reader {
         index,
         diagnostics,
         classifiers,
@@ -131,5 +135,5 @@ fn read<T>(
         annotated,
         with_services,
     };
-    Ok(take(&mut reader, root))
+    Ok((reader, root))
 }

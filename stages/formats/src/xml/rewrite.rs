@@ -24,6 +24,10 @@ impl Rewrite {
         Rewrite { first: document.elements.len() as u32, added: Vec::new(), changes: Vec::new() }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.changes.is_empty()
+    }
+
     /// Adds an element that stands for `origin`, and has its position.
     pub fn add(&mut self, parent: Id, name: &str, origin: Element) -> Id {
         let id = self.create(name, origin);

@@ -21,6 +21,7 @@ use super::dialects;
 use super::index::{Index, is_definition, specification};
 use super::naming::label;
 use super::tag::{TagName, has_tag, tags};
+use crate::encoding::Splice;
 use crate::files::spliced_copy;
 use crate::linked::Files;
 use crate::xml::Element;
@@ -96,8 +97,16 @@ pub fn annotate(
     findings: &[Finding],
     diagnostics: &mut Diagnostics,
 ) -> Result<Vec<(PathBuf, Vec<u8>)>, Failed> {
-    let document = dialects::parse(files, diagnostics)?;
-    let index = &Index::new(&document);
+    let splices = dialects::with_index(files, diagnostics, |index, diagnostics| splices(index, findings, diagnostics))?;
+    copies(files, splices, diagnostics)
+}
+
+/// The changes to each source.
+fn splices<'d>(
+    index: &'d Index<'d>,
+    findings: &[Finding],
+    diagnostics: &'d mut Diagnostics,
+) -> Result<Vec<Vec<Splice>>, Failed> {
     let declared =
         index.applications.iter().flat_map(|application| tags(*application)).filter(|tag| tag.tag == TagName::Context);
     let declared = declared.flat_map(|tag| Declaration::list(&tag.text).unwrap_or_default());
@@ -119,7 +128,14 @@ pub fn annotate(
     }
     annotator.report()?;
 
-    let splices = annotator.carriers.edits.into_splices(files.sources.len());
+    Ok(annotator.carriers.edits.into_splices(index.roots.len()))
+}
+
+fn copies(
+    files: &Files,
+    splices: Vec<Vec<Splice>>,
+    diagnostics: &mut Diagnostics,
+) -> Result<Vec<(PathBuf, Vec<u8>)>, Failed> {
     let mut by_path: IndexMap<&Path, Vec<_>> = IndexMap::new();
     files
         .sources

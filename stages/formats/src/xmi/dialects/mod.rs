@@ -17,7 +17,12 @@ use crate::xml::{Document, Element, Id, Rewrite};
 /// Names the application that holds the tags which an element has without a stereotype.
 pub const UNSTEREOTYPED: &str = "tags";
 
-pub fn parse<'s>(files: &'s Files, diagnostics: &mut Diagnostics) -> Result<Document<'s>, Failed> {
+/// Lends `read` the model's elements.
+pub fn with_index<T>(
+    files: &Files,
+    diagnostics: &mut Diagnostics,
+    read: impl for<'d> FnOnce(&'d Index<'d>, &'d mut Diagnostics) -> Result<T, Failed>,
+) -> Result<T, Failed> {
     let mut document = Document::parse(&files.sources, diagnostics)?;
     let mut rewrite = Rewrite::new(&document);
     document.roots().filter(|root| is_uml1(*root)).for_each(|root| uml1::lift(root, &mut rewrite, diagnostics));
@@ -28,8 +33,12 @@ pub fn parse<'s>(files: &'s Files, diagnostics: &mut Diagnostics) -> Result<Docu
     strays::gather(&index, &mut rewrite);
     document.roots().for_each(|root| extensions::lift(&index, root, &mut rewrite));
     derived::mark(&index, &mut rewrite, diagnostics);
+    if rewrite.is_empty() {
+        return read(&index, diagnostics);
+    }
+    drop(index);
     document.apply(rewrite);
-    Ok(document)
+    read(&Index::new(&document), diagnostics)
 }
 
 /// Adds an application of a stereotype to the element with this id.

@@ -20,15 +20,20 @@ fn end<'d>(index: &Index<'d>, edge: Element<'d>, feature: &str) -> Option<Elemen
 
 /// Whether an element that is no `node` of an activity can be one. Enterprise Architect draws steps as empty activities.
 fn is_stray(element: Element) -> bool {
-    let is_step = match metaclass(element) {
+    let is_step = || match metaclass(element) {
         Metaclass::Activity => !element.children().any(|child| matches!(child.name(), "node" | "edge")),
         Metaclass::Node | Metaclass::ExpansionNode => false,
         _ => ["Action", "Node", "Pseudostate"].iter().any(|ending| type_name(element).ends_with(ending)),
     };
-    is_step && matches!(element.name(), "ownedMember" | "packagedElement" | "nestedClassifier" | "ownedBehavior")
+    matches!(element.name(), "ownedMember" | "packagedElement" | "nestedClassifier" | "ownedBehavior") && is_step()
 }
 
 pub fn gather(index: &Index, rewrite: &mut Rewrite) {
+    if !index.elements.iter().any(|element| is_stray(*element))
+        && index.of(Metaclass::Edge).all(|edge| activity_around(edge).is_some())
+    {
+        return;
+    }
     let edges = index
         .of(Metaclass::Edge)
         .filter_map(|edge| Some((edge, end(index, edge, "source")?, end(index, edge, "target")?)));
