@@ -35,7 +35,7 @@ impl Xmi {
             &format!("<GQAM:GaWorkloadEvent base_NamedElement='{id}' pattern='closed(population=2)'/>\n");
     }
 
-    /// A row of blocks of four actions: two in a decision, then two in a fork.
+    /// Of every ten actions, two are in a decision and two in a fork.
     fn activity(&mut self, name: &str, actions: usize) {
         self.elements += &format!("<packagedElement xmi:type='uml:Activity' xmi:id='{name}' name='{name}'>\n");
         for host in 0..HOSTS {
@@ -47,11 +47,7 @@ impl Xmi {
         self.elements += &format!("<node xmi:type='uml:InitialNode' xmi:id='{last}'/>\n");
         self.workload(&last);
         for pair in 0..actions / 2 {
-            let (split, meet) = if pair % 2 == 0 { ("DecisionNode", "MergeNode") } else { ("ForkNode", "JoinNode") };
-            let [a, b, first, end] = ["a", "b", "split", "meet"].map(|part| format!("{name}.{pair}{part}"));
-            self.elements += &format!(
-                "<node xmi:type='uml:{split}' xmi:id='{first}'/><node xmi:type='uml:{meet}' xmi:id='{end}'/>\n"
-            );
+            let [a, b, split, meet] = ["a", "b", "split", "meet"].map(|part| format!("{name}.{pair}{part}"));
             for id in [&a, &b] {
                 self.elements += &format!(
                     "<node xmi:type='uml:OpaqueAction' xmi:id='{id}' name='{id}' inPartition='{name}.{}'/>\n",
@@ -59,11 +55,20 @@ impl Xmi {
                 );
                 self.demand(id);
             }
-            for (from, to) in [(&last, &first), (&first, &a), (&first, &b), (&a, &end), (&b, &end)] {
+            let edges = match [("DecisionNode", "MergeNode"), ("ForkNode", "JoinNode")].get(pair % 5) {
+                Some((opens, closes)) => {
+                    self.elements += &format!(
+                        "<node xmi:type='uml:{opens}' xmi:id='{split}'/><node xmi:type='uml:{closes}' xmi:id='{meet}'/>\n"
+                    );
+                    vec![(&last, &split), (&split, &a), (&split, &b), (&a, &meet), (&b, &meet)]
+                }
+                None => vec![(&last, &a), (&a, &b)],
+            };
+            for (from, to) in &edges {
                 self.elements +=
                     &format!("<edge xmi:type='uml:ControlFlow' xmi:id='{from}-{to}' source='{from}' target='{to}'/>\n");
             }
-            last = end;
+            last = edges[edges.len() - 1].1.clone();
         }
         self.elements += "</packagedElement>\n";
     }

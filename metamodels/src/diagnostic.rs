@@ -1,7 +1,6 @@
 //! Errors and warnings, which travel beside a result instead of replacing it.
 
-use indexmap::IndexSet;
-
+use crate::collections::IndexSet;
 use crate::{Location, Name, Named, suggest};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

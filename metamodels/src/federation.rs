@@ -2,10 +2,9 @@
 //!
 //! Each model holds the one before it, so that a saved one is all that the later stages need.
 
-use std::collections::HashMap;
-
 use serde::{Deserialize, Serialize};
 
+use crate::collections::HashMap;
 use crate::results::RankedPartition;
 use crate::sysml::System;
 use crate::{Diagnostics, Located, Name, Named, enumerate, uml};
@@ -84,7 +83,7 @@ impl Partition {
                 "merge some",
             );
         }
-        let mut homes: HashMap<&Name, &Name> = HashMap::new();
+        let mut homes: HashMap<&Name, &Name> = HashMap::default();
         for (federate, parts) in self.federates.iter() {
             if parts.is_empty() {
                 diagnostics.error(

@@ -4,6 +4,7 @@
 //! A [`sysml`] system becomes such a design through [`federation`].
 //! This crate knows no files. It is internal to perfcast: only the `perfcast` crate has a stable API.
 
+pub mod collections;
 mod diagnostic;
 pub mod eqn;
 pub mod expr;

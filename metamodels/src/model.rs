@@ -97,7 +97,7 @@ impl Model {
 
     /// The variables that some value uses and that have none themselves.
     pub fn unset_variables(&mut self) -> Named<()> {
-        let Some((used, parameters)) = self.variables() else { return Named::new() };
+        let Some((used, parameters)) = self.variables() else { return Named::default() };
         used.into_iter()
             .filter(|name| parameters.0.get(name).is_none_or(|values| values.0.is_empty()))
             .map(|name| (name, ()))

@@ -1,11 +1,9 @@
 //! The names of elements: keeping them unique, and speaking of them in messages.
 
-use std::collections::HashMap;
 use std::fmt::Display;
 
-use indexmap::IndexMap;
-
 use crate::Located;
+use crate::collections::{HashMap, IndexMap};
 
 /// The name of an element where it is defined, or a reference to it where it is used.
 pub type Name = Located<String>;

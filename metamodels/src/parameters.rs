@@ -44,7 +44,7 @@ impl Parameters {
 
     /// The variables that these expressions need, directly or through other variables, each with its first use.
     pub fn needed_by<'a>(&'a self, exprs: impl IntoIterator<Item = &'a Located<Expr>>) -> Named<()> {
-        let mut needed = Named::new();
+        let mut needed = Named::default();
         let uses =
             |at: &'a Location, expr: &'a Expr| expr.variables().into_iter().map(|name| (at.of(name.to_owned()), ()));
         for expr in exprs {

@@ -1,8 +1,7 @@
 //! Reachability in graphs that are only implied by a model's references.
 
+use crate::collections::IndexSet;
 use std::hash::Hash;
-
-use indexmap::IndexSet;
 
 /// The starts and all that `onward` leads to from them, each once, the nearest first.
 pub fn reach<T: Copy + Eq + Hash, I: IntoIterator<Item = T>>(

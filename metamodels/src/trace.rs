@@ -76,7 +76,8 @@ impl Trace {
 
     /// Adds a target to the last link if that has the same source and rule, and otherwise starts a link.
     pub fn record(&mut self, from: &Name, rule: Rule, to: impl Into<String>) {
-        let file = from.at.file.rsplit(['/', '\\']).next().unwrap_or_default();
+        let file = &from.at.file
+            [from.at.file.bytes().rposition(|byte| matches!(byte, b'/' | b'\\')).map_or(0, |slash| slash + 1)..];
         let at = from.at.is_known().then(|| format!("{file}:{}", from.at.line));
         match self.0.last_mut() {
             Some(last) if last.rule == rule && last.from == from.value && last.at == at => last.to.push(to.into()),

@@ -1,6 +1,6 @@
 //! Everything that a transformation assumes or leaves out. Each is said once, with the elements that it applies to.
 
-use indexmap::{IndexMap, IndexSet};
+use perfcast_metamodels::collections::{IndexMap, IndexSet};
 use perfcast_metamodels::marte::{Annotation, Input};
 use perfcast_metamodels::{Diagnostics, Location, Name, Named, enumerate};
 
@@ -291,7 +291,11 @@ pub struct Assumptions(IndexMap<Assumption, (Location, IndexSet<String>)>);
 
 impl Assumptions {
     pub fn note(&mut self, assumption: Assumption, element: &Name) {
-        self.0.entry(assumption).or_insert_with(|| (element.at.clone(), IndexSet::new())).1.insert(element.to_string());
+        self.0
+            .entry(assumption)
+            .or_insert_with(|| (element.at.clone(), IndexSet::default()))
+            .1
+            .insert(element.to_string());
     }
 
     /// Notes each tag of an element that is neither one of the `used` inputs nor harmless.

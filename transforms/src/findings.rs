@@ -1,7 +1,6 @@
 //! From the results of one point back to the UML elements that they are about.
 
-use std::collections::HashMap;
-
+use perfcast_metamodels::collections::HashMap;
 use perfcast_metamodels::results::{ElementKind, Measure, Metric, Point};
 use perfcast_metamodels::uml::{ClassifierKind, Finding, Model, Subject};
 use perfcast_metamodels::{Diagnostics, Name};
@@ -12,7 +11,7 @@ use crate::topology::step_names;
 pub fn findings(model: &Model, point: &Point) -> Vec<Finding> {
     // What the platform assumes was said when the network was made.
     let schema = platform(model, &mut Diagnostics::default());
-    let mut metrics: HashMap<(ElementKind, &str), Vec<Metric>> = HashMap::new();
+    let mut metrics: HashMap<(ElementKind, &str), Vec<Metric>> = HashMap::default();
     point
         .metrics
         .iter()

@@ -1,6 +1,6 @@
 //! From a UML model's classifiers to the horizontal schema, whose behavior is all activities.
 
-use indexmap::IndexSet;
+use perfcast_metamodels::collections::IndexSet;
 use perfcast_metamodels::eqn::Discipline;
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::marte::{Annotation, Input, SchedPolicy, Stereotype};
@@ -213,7 +213,7 @@ impl<'m> Builder<'m> {
     fn deployment_to_placement(&mut self, name: &'m Name, classifier: &Classifier) {
         // An instance that has a pool is a process of its own, whatever pools its class has or is in.
         let has_own = classifier.kind == ClassifierKind::Instance && self.schema.pools.contains_key(name);
-        let around = if has_own { IndexSet::from([name]) } else { self.surroundings(name) };
+        let around = if has_own { IndexSet::from_iter([name]) } else { self.surroundings(name) };
         // A step that acquires a pool itself says when the token is held, so lanes do not.
         let is_held = |outer: &&&Name| self.schema.pools.contains_key(**outer) && !self.acquired.contains(**outer);
         let pools = around.iter().rev().filter(is_held).map(|pool| (*pool).clone()).collect();

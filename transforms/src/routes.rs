@@ -1,7 +1,6 @@
 //! Finds the networks between two hosts.
 
-use std::collections::HashMap;
-
+use perfcast_metamodels::collections::HashMap;
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::marte::{Statistic, Tag};
 use perfcast_metamodels::platform::Schema;
@@ -31,7 +30,7 @@ impl<'s> Routes<'s> {
         let places: HashMap<&Name, NodeIndex> =
             schema.hosts.keys().chain(schema.networks.keys()).map(|name| (name, graph.add_node(name))).collect();
         schema.links.iter().for_each(|[a, b]| _ = graph.add_edge(places[a], places[b], ()));
-        Routes { schema, graph, places, found: HashMap::new() }
+        Routes { schema, graph, places, found: HashMap::default() }
     }
 
     /// The hops of the way with the fewest links, if the hosts are linked at all. A host on the way forwards for free.

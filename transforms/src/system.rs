@@ -1,6 +1,6 @@
 //! What can be made of a SysML system without running it: supplying its timing, its lookaheads, and its network.
 
-use indexmap::IndexSet;
+use perfcast_metamodels::collections::IndexSet;
 use perfcast_metamodels::eqn::{Action, END, Load, Network, Next, Node, SLIP_OF_TYPING, Station, Workload};
 use perfcast_metamodels::expr::{Bindings, Expr, Invalid};
 use perfcast_metamodels::federation::Partition;
@@ -114,7 +114,7 @@ impl Shape {
             least.ok()
         };
         let least_service = system.parts.iter().map(|part| least(part).unwrap_or(0.0)).collect();
-        let mut successors = vec![IndexSet::new(); system.parts.len()];
+        let mut successors = vec![IndexSet::default(); system.parts.len()];
         let is_zero = |prob: &Located<Expr>| prob.evaluate(&bindings).is_ok_and(|prob| prob.variate.is_zero());
         for flow in system.flows.iter().filter(|flow| !flow.prob.as_ref().is_some_and(is_zero)) {
             if let (Some(from), Some(to)) = (system.parts.get_index_of(&flow.from), system.parts.get_index_of(&flow.to))

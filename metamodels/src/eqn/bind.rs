@@ -1,9 +1,8 @@
 //! Resolves a network's names, evaluates its numbers and checks their ranges.
 
-use indexmap::IndexSet;
-
 use super::bound::{self, MOST_USERS, MOST_WORKLOADS, NodeId, PoolId, ScenarioId, StationId, StepId, Target};
 use super::{Action, Discipline, END, Load, Network, Next, Node, RUN, SLIP_OF_TYPING, Station, Workload, check};
+use crate::collections::IndexSet;
 use crate::expr::{Bindings, Distribution, Expr, Invalid, Variate};
 use crate::quantity::Dimension;
 use crate::results::ElementKind;

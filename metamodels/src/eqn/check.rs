@@ -1,7 +1,5 @@
 //! Finds the flows that cannot work: loops that take no time, and joins that can never fire.
 
-use std::collections::HashSet;
-
 use petgraph::Direction::Incoming;
 use petgraph::algo::dominators::simple_fast;
 use petgraph::algo::kosaraju_scc;
@@ -10,6 +8,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use super::bound::{Action, Load, Network, Node, NodeId};
 use super::flow::mark;
 use super::tokens;
+use crate::collections::HashSet;
 use crate::{Diagnostics, enumerate};
 
 /// Which parts of the network are as the user meant them, and not stand-ins.
@@ -133,7 +132,7 @@ impl Join<'_> {
         let name = |id: NodeId| &self.network.node(id).name;
         let arriving: HashSet<usize> =
             self.graph.neighbors_directed(self.id.into(), Incoming).map(NodeIndex::index).collect();
-        let mut listed = HashSet::new();
+        let mut listed = HashSet::default();
         for &input in self.inputs {
             if !listed.insert(input.index()) {
                 return Err((format!("lists `{}` twice", name(input)), "lead each branch through a node of its own"));
@@ -178,7 +177,7 @@ impl Join<'_> {
     /// The forks between the split and an input, each with the first node of a branch that leads to the input.
     fn forks_before(&self, input: NodeId) -> Vec<(NodeIndex, NodeIndex)> {
         let (join, input) = (NodeIndex::from(self.id), NodeIndex::from(input));
-        let mut seen = HashSet::from([join, input]);
+        let mut seen = HashSet::from_iter([join, input]);
         let mut edges = vec![(input, join)];
         let mut forks = Vec::new();
         while let Some((from, to)) = edges.pop() {

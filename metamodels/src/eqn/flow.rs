@@ -14,12 +14,12 @@ impl From<NodeId> for NodeIndex {
 impl Network {
     /// A graph of the nodes, by their ids, with the edges that `edges` gives for each.
     pub(super) fn graph<'a, I: Iterator<Item = NodeId>>(&'a self, edges: impl Fn(&'a Node) -> I) -> DiGraph<(), ()> {
-        let mut graph = DiGraph::new();
+        let mut graph = DiGraph::with_capacity(self.nodes.len() + 1, 2 * self.nodes.len());
         for _ in &self.nodes {
             graph.add_node(());
         }
         for id in self.node_ids() {
-            graph.extend_with_edges(edges(self.node(id)).map(|to| (id.0, to.0)));
+            edges(self.node(id)).for_each(|to| _ = graph.add_edge(id.into(), to.into(), ()));
         }
         graph
     }

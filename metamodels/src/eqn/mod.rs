@@ -103,12 +103,12 @@ impl<V> Default for Network<V> {
     fn default() -> Self {
         Network {
             parameters: Parameters::default(),
-            derived: Named::new(),
+            derived: Named::default(),
             sequential_time: None,
-            stations: Named::new(),
-            pools: Named::new(),
+            stations: Named::default(),
+            pools: Named::default(),
             workloads: Located::default(),
-            nodes: Named::new(),
+            nodes: Named::default(),
             trace: Trace::default(),
         }
     }
@@ -123,7 +123,7 @@ impl<V> Network<V> {
         let mut located = |name, value: &'a Located<V>| value.at.of(convert(name, value));
         Network {
             parameters: self.parameters.clone(),
-            derived: Named::new(),
+            derived: Named::default(),
             sequential_time: self.sequential_time.as_ref().map(|value| located(&RUN, value)),
             stations: each(&self.stations, |name, station| Station {
                 discipline: station.discipline,

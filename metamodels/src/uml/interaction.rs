@@ -1,5 +1,7 @@
 //! Sequence diagrams.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use crate::marte::Annotation;
@@ -34,7 +36,7 @@ pub struct Fragment {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub until: Option<Name>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub marte: Option<Box<Annotation>>,
+    pub marte: Option<Arc<Annotation>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -90,7 +92,7 @@ pub struct Operand {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub guard: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub marte: Option<Box<Annotation>>,
+    pub marte: Option<Arc<Annotation>>,
     pub fragments: Named<Fragment>,
 }
 

@@ -6,6 +6,8 @@ mod finding;
 mod interaction;
 mod validate;
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 pub use finding::{Finding, Subject};
@@ -158,7 +160,7 @@ pub struct Node {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub callers: Vec<Name>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub marte: Option<Box<Annotation>>,
+    pub marte: Option<Arc<Annotation>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -227,7 +229,7 @@ pub struct Edge {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub guard: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub marte: Option<Box<Annotation>>,
+    pub marte: Option<Arc<Annotation>>,
 }
 
 impl Model {

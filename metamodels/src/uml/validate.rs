@@ -130,7 +130,7 @@ impl Behavior {
                 check_units(&edge.label(), edge.annotation(), diagnostics);
             }
             for (name, node) in &flow.nodes {
-                check_units(name, node.annotation(), diagnostics);
+                node.marte.iter().for_each(|marte| check_units(name, marte, diagnostics));
                 for lane in node.lanes.iter().chain(&node.callers) {
                     diagnostics.resolve(name, "lane", lane, &activity.lanes);
                 }

@@ -29,7 +29,7 @@ pub fn profile(
 ) -> Result<Profile, Failed> {
     let (names, homes) = (partition.federates.keys(), partition.homes());
     let lookaheads = lookaheads(partition, diagnostics)?;
-    let mut receivers = vec![Named::<u64>::new(); names.len()];
+    let mut receivers = vec![Named::<u64>::default(); names.len()];
     for (from, to) in Shape::of(&partition.system, diagnostics)?.cut(&homes) {
         receivers[homes[from]].extend(partition.federates.get_index(homes[to]).map(|(name, _)| (name.clone(), 0)));
     }

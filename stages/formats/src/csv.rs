@@ -1,6 +1,6 @@
 //! Results as one flat table, for spreadsheets and data frames.
 
-use indexmap::IndexSet;
+use perfcast_metamodels::collections::IndexSet;
 use perfcast_metamodels::results::Results;
 
 const COLUMNS: [&str; 8] = ["status", "kind", "element", "metric", "unit", "mean", "low", "high"];

@@ -1,9 +1,9 @@
 //! Tells from its content what a file is, and reads or writes the model in it.
 
-use std::collections::HashSet;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use perfcast_metamodels::collections::HashSet;
 use perfcast_metamodels::sysml::System;
 use perfcast_metamodels::uml::Finding;
 use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Location, Model, Name, suggest};
@@ -49,7 +49,7 @@ impl Document {
         diagnostics: &mut Diagnostics,
     ) -> Result<Document, Failed> {
         let mut given: Vec<Source> = Vec::new();
-        let mut seen = HashSet::new();
+        let mut seen = HashSet::default();
         for path in paths.iter().filter(|path| seen.insert(path.canonicalize().unwrap_or_else(|_| path.value.clone())))
         {
             given.extend(sources.load(path, &path.at, diagnostics)?);

@@ -1,9 +1,8 @@
 //! Finds the local files that an XMI file refers to. Nothing is ever fetched.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use indexmap::IndexSet;
+use perfcast_metamodels::collections::{HashSet, IndexSet};
 use perfcast_metamodels::{Diagnostics, Failed, Location};
 
 use crate::files::LARGEST_FILE;
@@ -60,7 +59,8 @@ fn addresses(text: &str) -> IndexSet<&str> {
         let end = rest[1..].find([quote, '#', '|', '<'])?;
         Some(&rest[1..=end]).filter(|address| !address.is_empty())
     };
-    text.match_indices("href").filter_map(address).collect()
+    // Asking whether a word occurs is many times faster than finding where.
+    if text.contains("href") { text.match_indices("href").filter_map(address).collect() } else { IndexSet::default() }
 }
 
 /// An address as a path: without its query, and with `%20` and the like decoded.

@@ -22,6 +22,8 @@ pub struct Workspace {
     opened: Option<Document>,
     /// The UML models in XMI that the stages built so far read.
     pub(crate) designs: Vec<Document>,
+    /// Whether one of them reads a network. Any other has had its points checked by `parameterize`.
+    pub(crate) reads_network: bool,
 }
 
 /// What the flags ask for. It overrides the pipeline.
@@ -95,7 +97,7 @@ impl<'r> Pipeline<'r> {
         monitor: &dyn Monitor,
         mut before_stage: impl FnMut(&Workspace),
     ) -> Result<Model, Failed> {
-        let used = &mut Named::new();
+        let used = &mut Named::default();
         let mut models = self.read_all(workspace, monitor)?;
         let output = self.request.out.as_deref().map(|folder| Output { folder });
         if let Some(output) = &output {
@@ -160,7 +162,7 @@ impl<'r> Pipeline<'r> {
     fn read_all(&self, workspace: &mut Workspace, monitor: &dyn Monitor) -> Result<Vec<Option<Model>>, Failed> {
         let context = &mut Context {
             settings: &self.settings,
-            used: &mut Named::new(),
+            used: &mut Named::default(),
             files: Vec::new(),
             monitor,
             diagnostics: &mut workspace.diagnostics,

@@ -140,6 +140,7 @@ fn pools<'a>(out: &mut String, pools: impl Iterator<Item = (&'a Name, String)>) 
 
 /// The load on each station, where the network has one point and that is complete.
 fn offered_load(network: &eqn::Network) -> Option<Vec<f64>> {
+    network.workloads.values().find(|workload| matches!(workload.load, Load::Open { .. }))?;
     let ignored = &mut Diagnostics::default();
     let [point] = &network.parameters.grid(ignored).ok()?[..] else { return None };
     network.bind(point, ignored).ok()?.offered_load()

@@ -3,7 +3,9 @@
 //! In each iteration the main thread asks its peers, waits until its listener has all their grants, and processes an
 //! event. Each kind of message is a signal of its own, so a request is always answered and an event never is.
 
-use indexmap::IndexSet;
+use std::sync::Arc;
+
+use perfcast_metamodels::collections::IndexSet;
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::federation::{EVENT_COST, MESSAGE_SIZE, Profile};
 use perfcast_metamodels::marte::{Annotation, Stereotype, Tag};
@@ -41,7 +43,7 @@ impl Pen {
 
     fn add(&mut self, name: impl ToString, kind: NodeKind, marte: Annotation) -> Name {
         let (name, lanes) = (self.at.of(name.to_string()), vec![self.at.of(self.lane.to_owned())]);
-        let marte = (marte != Annotation::default()).then(|| Box::new(marte));
+        let marte = (marte != Annotation::default()).then(|| Arc::new(marte));
         self.flow.nodes.insert(name.clone(), Node { lanes, marte, ..Node::new(kind) });
         self.edge_to(&name);
         name
@@ -77,7 +79,7 @@ impl Federate<'_> {
             self.listener(&mut pen, &fork);
         }
         let lane = |lane: &str| (name.at.of(lane.to_owned()), Lane { within: None, represents: Some(name.clone()) });
-        Activity { lanes: [MAIN, LISTENER].map(lane).into(), flow: pen.flow, ..Activity::default() }
+        Activity { lanes: [MAIN, LISTENER].map(lane).into_iter().collect(), flow: pen.flow, ..Activity::default() }
     }
 
     fn iteration(&self) -> Flow {

@@ -4,7 +4,7 @@ mod activity;
 mod deployment;
 mod variables;
 
-use indexmap::IndexSet;
+use perfcast_metamodels::collections::IndexSet;
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::federation::{Design, MESSAGE_SIZE, Profile};
 use perfcast_metamodels::parameters::Parameters;

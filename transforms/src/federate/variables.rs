@@ -1,6 +1,6 @@
 //! The variables of a design: the platform's numbers, each federate's counts, and the method's formulas over them.
 
-use indexmap::{IndexMap, IndexSet};
+use perfcast_metamodels::collections::{IndexMap, IndexSet};
 use perfcast_metamodels::expr::{Expr, Operator};
 use perfcast_metamodels::federation::{BANDWIDTH, EVENT_COST, LATENCY, MESSAGE_SIZE, Profile, SEQUENTIAL_TIME};
 use perfcast_metamodels::parameters::{Parameters, Values};
@@ -117,7 +117,7 @@ pub fn declare(
     }
 
     let mut routes = Routes::new(&schema);
-    let mut times = IndexMap::new();
+    let mut times = IndexMap::default();
     for (a, b) in peers
         .iter()
         .enumerate()
@@ -128,7 +128,7 @@ pub fn declare(
         times.insert(format!("T_Net_{}_{}", suffixes[a], suffixes[b]), time);
     }
     if let Some((_, time)) = times.first().filter(|(_, first)| times.values().all(|time| time == *first)) {
-        times = IndexMap::from([("T_Net".to_owned(), time.clone())]);
+        times = IndexMap::from_iter([("T_Net".to_owned(), time.clone())]);
     }
     times.into_iter().for_each(|(name, time)| _ = declare(&Location::default(), name, time));
     if all_events.len() > LONGEST_SUM {

@@ -1,8 +1,8 @@
 //! Finds the items that a request waits for: those that lead to the last thing that its initiator does.
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::collections::VecDeque;
 
-use indexmap::IndexSet;
+use perfcast_metamodels::collections::{HashMap, HashSet, IndexSet};
 use perfcast_metamodels::uml::{Behavior, NodeKind};
 use perfcast_metamodels::{Name, reach};
 
@@ -39,7 +39,7 @@ pub fn mark(diagrams: &mut [Diagram], behavior: &Behavior, assumptions: &mut Ass
     let started: HashSet<&Name> = called.chain(driven).chain(others.iter().flat_map(|item| &item.behavior)).collect();
     let referred: HashSet<&Name> = references.iter().flat_map(|item| &item.behavior).collect();
     let expect =
-        |name| Expected { everything: started.contains(name) || !referred.contains(name), lines: HashSet::new() };
+        |name| Expected { everything: started.contains(name) || !referred.contains(name), lines: HashSet::default() };
     let mut expected: Vec<Expected> = interactions.keys().map(expect).collect();
 
     let mut pending: IndexSet<usize> = (0..diagrams.len()).collect();
@@ -145,7 +145,7 @@ fn leaves_work_running(items: &[Item], acting_later: &HashSet<Line>) -> bool {
 /// Gathers the items that nothing waits for into blocks of one branch, each where its first item stood.
 pub fn grouped(items: Vec<Item>) -> VecDeque<Item> {
     let (mut row, mut groups): (Vec<Result<Item, usize>>, Vec<Vec<Item>>) = Default::default();
-    let mut group_of: HashMap<Line, usize> = HashMap::new();
+    let mut group_of: HashMap<Line, usize> = HashMap::default();
     for item in items {
         if item.awaited {
             item.lines().for_each(|line| _ = group_of.remove(&line));

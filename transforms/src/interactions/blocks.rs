@@ -1,10 +1,12 @@
 //! The `rep` and `prob` of a message or an execution hold for all that it sets off, so they become a loop and a choice around that.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::VecDeque;
+use std::sync::Arc;
 
 use perfcast_metamodels::Diagnostics;
+use perfcast_metamodels::collections::HashSet;
 use perfcast_metamodels::expr::Expr;
-use perfcast_metamodels::marte::Tag;
+use perfcast_metamodels::marte::{Annotation, Tag};
 use perfcast_metamodels::uml::{DEEPEST, refuse_nesting};
 
 use super::{Act, Block, Branch, Item, Link};
@@ -46,7 +48,8 @@ pub fn wrap(items: Vec<Item>, depth: usize, assumptions: &mut Assumptions, diagn
 fn take_block(item: &mut Item) -> Option<(Block, Option<Tag>)> {
     let reaches_further = item.until.is_some()
         || matches!(item.act, Act::Block(..) | Act::Message { link: Link::Call(_) | Link::HandOver { .. }, .. });
-    let marte = item.marte.as_mut().filter(|_| reaches_further)?;
+    let has_either = |marte: &&mut Arc<Annotation>| marte.prob.is_some() || marte.rep.is_some();
+    let marte = Arc::make_mut(item.marte.as_mut().filter(|_| reaches_further).filter(has_either)?);
     let matters = |tag: &Tag| tag.expr != Expr::Number(1.0);
     match marte.prob.take().filter(matters) {
         Some(prob) => Some((Block::Choice, Some(prob))),
@@ -83,7 +86,7 @@ fn take_consequences(cause: &Item, after: &mut VecDeque<Item>, assumptions: &mut
 
 /// Takes what the receiver of an asynchronous message does next, and what that sets off. Other work may be drawn between.
 fn take_handed_over(message: &Item, after: &mut VecDeque<Item>, assumptions: &mut Assumptions) -> Vec<Item> {
-    let (mut reached, mut busy) = (HashSet::from([message.ends_on()]), HashSet::new());
+    let (mut reached, mut busy) = (HashSet::from_iter([message.ends_on()]), HashSet::default());
     let (mut taken, mut passed) = (Vec::new(), Vec::new());
     while !reached.is_empty()
         && let Some(item) = after.pop_front()

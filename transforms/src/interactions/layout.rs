@@ -1,7 +1,9 @@
 //! Draws the items of a sequence diagram as a flow.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::VecDeque;
+use std::sync::Arc;
 
+use perfcast_metamodels::collections::HashSet;
 use perfcast_metamodels::marte::{Annotation, Stereotype};
 use perfcast_metamodels::uml::{Activity, DEEPEST, Edge, Flow, Lane, Loop, Node, NodeKind};
 use perfcast_metamodels::{Name, Named, UniqueNames};
@@ -36,7 +38,7 @@ fn depth(items: &[Item]) -> usize {
 /// How many items after a call belong to it, up to its reply, if nothing else goes on meanwhile.
 fn plain_call(call: &Item, after: &VecDeque<Item>, order: &Order) -> Option<usize> {
     let Act::Message { to, link: Link::Call(id), is_cue: false, .. } = call.act else { return None };
-    let mut inside = HashSet::from([to]);
+    let mut inside = HashSet::from_iter([to]);
     for (position, item) in after.iter().enumerate().filter(|(_, item)| item.awaited) {
         if item.link() == Some(Link::Reply(id)) {
             return inside.iter().all(|line| order.precedes(*line, call.by)).then_some(position + 1);
@@ -78,6 +80,8 @@ impl<'a> Pen<'a> {
         let outer = std::mem::take(&mut self.flow);
         let start = self.control(owner, "start of", NodeKind::Initial);
         self.row(start, items);
+        self.flow.nodes.shrink_to_fit();
+        self.flow.edges.shrink_to_fit();
         std::mem::replace(&mut self.flow, outer)
     }
 
@@ -96,7 +100,10 @@ impl<'a> Pen<'a> {
     }
 
     fn lanes_of(&self, lines: impl IntoIterator<Item = Line>) -> Vec<Name> {
-        lines.into_iter().filter_map(|line| Some(self.lanes.get_index(line.0)?.0.clone())).collect()
+        let mut lanes: Vec<Name> =
+            lines.into_iter().filter_map(|line| Some(self.lanes.get_index(line.0)?.0.clone())).collect();
+        lanes.shrink_to_fit();
+        lanes
     }
 
     /// Draws some items after `entry`, and gives the node at which all of them have ended.
@@ -197,12 +204,12 @@ impl<'a> Pen<'a> {
     /// Moves what a message says about its transfer to a node of its own.
     fn transfer(&mut self, item: &mut Item) -> Option<Name> {
         let Act::Message { to, in_transit, is_cue: false, .. } = &item.act else { return None };
-        let marte = item.marte.as_mut().filter(|marte| marte.is_message()).map(|marte| {
+        let marte = item.marte.as_mut().filter(|marte| marte.is_message()).map(Arc::make_mut).map(|marte| {
             marte
                 .stereotypes
                 .retain(|stereotype| ![Stereotype::GaCommStep, Stereotype::PaCommStep].contains(stereotype));
             let (stereotypes, msg_size) = (vec![Stereotype::GaCommStep], std::mem::take(&mut marte.msg_size));
-            Box::new(Annotation { stereotypes, msg_size, ..Annotation::default() })
+            Arc::new(Annotation { stereotypes, msg_size, ..Annotation::default() })
         });
         let [from, to] =
             [item.by, *to].map(|line| self.lanes.get_index(line.0).and_then(|(_, lane)| lane.represents.clone()));
@@ -232,7 +239,7 @@ impl<'a> Pen<'a> {
                 let items: Vec<Item> = branches.into_iter().flat_map(|branch| branch.items).collect();
                 let callers = self.held_throughout(holds, &items);
                 let body = self.flow(&name, grouped(items));
-                let marte = Some(Box::new(Annotation { rep, ..Annotation::default() }));
+                let marte = Some(Arc::new(Annotation { rep, ..Annotation::default() }));
                 let kind = NodeKind::Loop(Box::new(Loop { body, ..Loop::default() }));
                 return Span::of(self.add(&name, Node { id, callers, marte, ..Node::new(kind) }));
             }
@@ -243,7 +250,7 @@ impl<'a> Pen<'a> {
         }
         for Branch { name, prob, items } in branches {
             let entry = self.add(&name, Node::new(NodeKind::Merge));
-            let marte = prob.map(|prob| Box::new(Annotation { prob: Some(prob), ..Annotation::default() }));
+            let marte = prob.map(|prob| Arc::new(Annotation { prob: Some(prob), ..Annotation::default() }));
             self.flow.edges.push(Edge { marte, ..Edge::new(span.head.clone(), entry.clone()) });
             let exit = self.row(entry, grouped(items));
             self.link(&exit, &span.tail);

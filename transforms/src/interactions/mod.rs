@@ -9,7 +9,9 @@ mod calls;
 mod layout;
 mod order;
 
-use indexmap::IndexSet;
+use std::sync::Arc;
+
+use perfcast_metamodels::collections::IndexSet;
 use perfcast_metamodels::marte::{Annotation, Tag};
 use perfcast_metamodels::trace::Rule;
 use perfcast_metamodels::uml::{Behavior, Lane};
@@ -39,7 +41,7 @@ struct Item {
     id: Option<String>,
     behavior: Option<Name>,
     until: Option<Name>,
-    marte: Option<Box<Annotation>>,
+    marte: Option<Arc<Annotation>>,
     /// The lifeline that does it. For a message, the sender.
     by: Line,
     act: Act,

@@ -1,8 +1,7 @@
 //! The order among the steps of one operand: each follows the last one on its lifelines, and the message that starts it.
 
-use std::collections::HashMap;
-
 use perfcast_metamodels::Name;
+use perfcast_metamodels::collections::HashMap;
 
 use super::Line;
 
@@ -35,7 +34,7 @@ impl Span {
 
 impl Order {
     pub fn new(entry: Name) -> Order {
-        Order { steps: vec![Step { span: Span::of(entry), onward: Vec::new(), inputs: 0 }], clocks: HashMap::new() }
+        Order { steps: vec![Step { span: Span::of(entry), onward: Vec::new(), inputs: 0 }], clocks: HashMap::default() }
     }
 
     fn seen(&self, by: Line, of: Line) -> usize {
@@ -62,7 +61,7 @@ impl Order {
     /// Adds a step on some lifelines. It waits for the latest step of each of `after`, by way of a node if one is given.
     pub fn add(&mut self, span: Span, on: &[Line], after: Vec<(Line, Option<Name>)>) {
         let (step, inputs) = (self.steps.len(), after.len());
-        let mut clock: HashMap<Line, usize> = HashMap::new();
+        let mut clock: HashMap<Line, usize> = HashMap::default();
         for (line, by_way_of) in after {
             let earlier = self.seen(line, line);
             self.steps[earlier].onward.push((step, by_way_of));

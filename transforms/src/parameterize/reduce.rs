@@ -1,8 +1,7 @@
 //! Graph reduction: consecutive demands of one class on one station become one demand.
 
-use std::collections::HashMap;
-
 use perfcast_metamodels::Name;
+use perfcast_metamodels::collections::HashMap;
 use perfcast_metamodels::eqn::{Action, Next, Node};
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::marte::Nfp;
@@ -14,7 +13,7 @@ const LONGEST_ROW: usize = 12;
 
 /// The first node of a row takes the whole demand.
 pub fn demands_to_one(topology: &Topology, trace: &mut Trace) -> Topology {
-    let mut referrers: HashMap<&Name, usize> = HashMap::new();
+    let mut referrers: HashMap<&Name, usize> = HashMap::default();
     let starts = topology.workloads.values().map(|workload| &workload.start);
     let targets = topology.nodes.values().flat_map(|node| node.successors().into_iter().chain(node.entry()));
     starts.chain(targets).for_each(|name| *referrers.entry(name).or_default() += 1);

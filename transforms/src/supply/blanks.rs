@@ -1,8 +1,6 @@
 //! What a UML model leaves unsaid, by the names under which it can be supplied.
 
-use std::collections::HashSet;
-
-use indexmap::IndexSet;
+use perfcast_metamodels::collections::{HashSet, IndexSet};
 use perfcast_metamodels::eqn::Discipline;
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::marte::{Nfp, Stereotype, Tag};
@@ -65,8 +63,8 @@ pub fn blanks(model: &Model) -> Blanks {
     workloads(model, &with_work, &behavior_names, &mut blanks);
     let with_work: HashSet<Name> = with_work.into_iter().cloned().collect();
     // A step that lacks a demand will need a host once it has one.
-    for step in steps.into_iter().filter(|step| step.lacks == Some(Lack::Demand)) {
-        step.marte.get_or_insert_default().host_demand.push(Tag::from(Nfp::from(Expr::Number(1.0))));
+    for mut step in steps.into_iter().filter(|step| step.lacks == Some(Lack::Demand)) {
+        step.annotation().host_demand.push(Tag::from(Nfp::from(Expr::Number(1.0))));
     }
     let schema = platform(&Model { behavior, ..model.clone() }, &mut Diagnostics::default());
     blanks.hosts = unhosted(model, &schema, &with_work, &behavior_names);
@@ -80,6 +78,7 @@ fn workloads(model: &Model, with_work: &HashSet<&Name>, behaviors: &Names<usize>
     let names = Names::new(behavior.workloads.keys().enumerate().map(|(position, name)| (name.to_string(), position)));
     let mut started: HashSet<&Name> =
         calls(behavior).filter(|(caller, callee)| caller != callee).map(|(_, callee)| callee).collect();
+    let mut shared = HashSet::default();
     for (name, workload) in &behavior.workloads {
         started.extend(workload.scenarios.iter().map(|scenario| &scenario.activity));
         if workload.pattern.as_ref().is_none_or(|pattern| pattern.fields.is_empty()) {
@@ -97,8 +96,7 @@ fn workloads(model: &Model, with_work: &HashSet<&Name>, behaviors: &Names<usize>
                 within: Some(name.to_string()),
                 rest: Some(last.to_string()),
             };
-            let listed: HashSet<String> = blanks.probabilities.iter().map(|blank| blank.name.clone()).collect();
-            blanks.probabilities.extend(others.iter().map(share).filter(|blank| !listed.contains(&blank.name)));
+            blanks.probabilities.extend(others.iter().filter(|scenario| shared.insert(**scenario)).map(share));
         }
     }
     // An activity that waits for signals is a server, which its senders drive.
@@ -124,7 +122,7 @@ fn unhosted(model: &Model, schema: &Schema, with_work: &HashSet<Name>, behaviors
             || own.kind == ClassifierKind::Actor
             || own.marte.is(Stereotype::Spt)
     };
-    let mut names: IndexSet<String> = IndexSet::new();
+    let mut names: IndexSet<String> = IndexSet::default();
     // The work that no request waits for has activities of its own, which the model does not.
     let is_background =
         |name: &Name| !model.behavior.activities.contains_key(name) && !model.behavior.interactions.contains_key(name);

@@ -6,8 +6,9 @@ mod resources;
 mod steps;
 mod workloads;
 
-use std::collections::HashMap;
+use std::sync::Arc;
 
+use perfcast_metamodels::collections::HashMap;
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::marte::{Annotation, Tag};
 use perfcast_metamodels::uml::{Behavior, ClassifierKind, Model, NodeKind};
@@ -124,7 +125,7 @@ impl Supply {
         let [work, ways, all] = [Some(Role::Work), Some(Role::Way), None]
             .map(|role| steps::names(&steps, |step| role.is_none_or(|role| step.role == role)));
         let mut said: Vec<(usize, Said)> = Vec::new();
-        let mut named = HashMap::new();
+        let mut named = HashMap::default();
         let mut find = |groups: &[&Names<usize>], name, what| {
             let step = find_in(groups, name, what, diagnostics)?;
             if let Some(earlier) = named.insert((step, what), name) {
@@ -164,10 +165,10 @@ impl Supply {
         for (position, said) in of_behaviors.into_iter().chain(said) {
             if matches!(said, Said::Prob(_)) {
                 for edge in steps[position].reached_by.clone() {
-                    steps[edge].marte.iter_mut().for_each(|marte| marte.prob = None);
+                    steps[edge].marte.iter_mut().for_each(|marte| Arc::make_mut(marte).prob = None);
                 }
             }
-            said.write(steps[position].marte.get_or_insert_default());
+            said.write(steps[position].annotation());
         }
     }
 

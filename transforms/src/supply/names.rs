@@ -3,8 +3,7 @@
 //! A name fits an element if one of their paths is the end of the other: `Server` and `a::b::Server` both fit
 //! `b::Server`. `pay` fits `pay` and `pay #2`, and `pay #1` only the first.
 
-use std::collections::HashMap;
-
+use perfcast_metamodels::collections::HashMap;
 use perfcast_metamodels::{Diagnostics, Failed, Name, enumerate, suggest};
 
 pub struct Names<T> {
@@ -37,7 +36,7 @@ impl<T: Copy + PartialEq> Names<T> {
     /// An element may have several paths.
     pub fn new(paths: impl IntoIterator<Item = (String, T)>) -> Names<T> {
         let paths: Vec<(String, T)> = paths.into_iter().collect();
-        let mut by_stem: HashMap<String, Vec<usize>> = HashMap::new();
+        let mut by_stem: HashMap<String, Vec<usize>> = HashMap::default();
         for (position, (path, _)) in paths.iter().enumerate() {
             by_stem.entry(stem(path).to_owned()).or_default().push(position);
         }

@@ -1,8 +1,6 @@
 //! Supplies processors and pools, and puts components, lanes and lifelines on hosts.
 
-use std::collections::HashMap;
-
-use indexmap::IndexSet;
+use perfcast_metamodels::collections::{HashMap, IndexSet};
 use perfcast_metamodels::marte::{SchedPolicy, Stereotype, Tag};
 use perfcast_metamodels::uml::{Behavior, Classifier, ClassifierKind, Model};
 use perfcast_metamodels::{Diagnostics, Failed, Located, Name, UniqueNames, enumerate, suggest};
@@ -147,7 +145,7 @@ pub fn supply<'s>(model: &mut Model, supply: &'s Supply, diagnostics: &mut Diagn
             model.classifiers[position].marte.pool_size = Some(size.clone());
         }
     }
-    let (mut left, mut hosts) = (Vec::new(), HashMap::new());
+    let (mut left, mut hosts) = (Vec::new(), HashMap::default());
     for (name, host) in filled(&supply.hosts) {
         let Ok(position) = *hosts.entry(host).or_insert_with(|| processor(model, host, supply, diagnostics)) else {
             continue;

@@ -1,7 +1,8 @@
 //! The elements of a behavior that can be given a value, whichever kind of diagram they are in.
 
-use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
+use perfcast_metamodels::collections::{HashMap, HashSet};
 use perfcast_metamodels::marte::Annotation;
 use perfcast_metamodels::uml::{Behavior, Edge, Flow, Fragment, FragmentKind, MessageSort, NodeKind, Operator};
 use perfcast_metamodels::{Name, Named, UniqueNames};
@@ -17,7 +18,7 @@ pub struct Step<'m> {
     pub lacks: Option<Lack>,
     /// The edges whose probability would go before its own.
     pub reached_by: Vec<usize>,
-    pub marte: &'m mut Option<Box<Annotation>>,
+    pub marte: &'m mut Option<Arc<Annotation>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,6 +38,10 @@ pub enum Lack {
 }
 
 impl Step<'_> {
+    pub fn annotation(&mut self) -> &mut Annotation {
+        Arc::make_mut(self.marte.get_or_insert_default())
+    }
+
     pub fn path(&self) -> String {
         format!("{}::{}", self.behavior, self.names[0])
     }
@@ -70,8 +75,8 @@ fn of_flow<'m>(behavior: &'m Name, flow: &'m mut Flow, labels: &mut UniqueNames,
     let names: Vec<String> = flow.edges.iter().map(|edge| labels.claim(&edge.label())).collect();
     let is_conditional = |edge: &&Edge| edge.guard.is_some() || edge.annotation().prob.is_some();
     let guarded: HashSet<&Name> = flow.edges.iter().filter(is_conditional).map(|edge| &edge.from).collect();
-    let mut open: HashMap<&Name, Vec<(usize, String)>> = HashMap::new();
-    let mut reached_by: HashMap<Name, Vec<usize>> = HashMap::new();
+    let mut open: HashMap<&Name, Vec<(usize, String)>> = HashMap::default();
+    let mut reached_by: HashMap<Name, Vec<usize>> = HashMap::default();
     for (position, edge) in flow.edges.iter().enumerate() {
         let chooses = match flow.nodes[&edge.from].kind {
             NodeKind::Decision | NodeKind::Merge | NodeKind::Initial | NodeKind::Object => true,

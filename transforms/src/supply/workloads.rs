@@ -109,7 +109,7 @@ pub fn supply(model: &mut Model, loads: &Named<Load>, diagnostics: &mut Diagnost
         }
         let scenarios: Vec<Scenario> = driven.into_iter().map(|activity| scenario(model, known, activity)).collect();
         let workloads = &mut model.behavior.workloads;
-        let new = Workload { pattern: None, scenarios: Vec::new(), other: Named::new() };
+        let new = Workload { pattern: None, scenarios: Vec::new(), other: Named::default() };
         let position = known.unwrap_or_else(|| workloads.insert_full(name.clone(), new).0);
         let workload = &mut workloads[position];
         workload.pattern = load.pattern(name, workload.pattern.take(), diagnostics).unwrap_or_default();

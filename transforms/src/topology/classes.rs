@@ -1,8 +1,7 @@
 //! The three job classes of a federate: its main thread, its listener, and its HLA requests.
 
-use std::collections::HashSet;
-
 use perfcast_metamodels::Name;
+use perfcast_metamodels::collections::HashSet;
 use perfcast_metamodels::eqn::{Action, END};
 use perfcast_metamodels::topology::Topology;
 use petgraph::graph::{DiGraph, NodeIndex};

@@ -1,8 +1,8 @@
 //! The network while it is being built: nodes without names, joined by glue that does nothing.
 
-use std::collections::{HashMap, HashSet};
 use std::ops::{Index, IndexMut};
 
+use perfcast_metamodels::collections::{HashMap, HashSet};
 use perfcast_metamodels::eqn::{Action, END, Load, Next, Node, TokenAction, Workload};
 use perfcast_metamodels::topology::{Topology, Unbound};
 use perfcast_metamodels::trace::Rule;
@@ -145,6 +145,7 @@ impl<'s> Drafts<'s> {
         unique.claim(END);
         let names: HashMap<DraftId, Name> =
             order.iter().map(|&id| (id, self[id].source.at.of(unique.claim(self[id].label())))).collect();
+        drop(unique);
         for DraftWorkload { name, rule, load, scenario, start } in workloads {
             network.trace.record(&name, rule, name.as_str());
             network
@@ -191,7 +192,7 @@ impl<'s> Drafts<'s> {
                 Onward::To(next) => skip(next),
                 Onward::Choice(branches) => {
                     // A map cannot name one target twice, so a second branch to it keeps its glue.
-                    let mut targets = HashSet::new();
+                    let mut targets = HashSet::default();
                     branches
                         .iter_mut()
                         .filter(|(id, _)| targets.insert(past[id.0 as usize]))
@@ -203,7 +204,7 @@ impl<'s> Drafts<'s> {
 
     /// Lets a node lead straight to a join, where it is the only one to lead to that input's glue.
     fn remove_join_inputs(&mut self, live: &[DraftId]) {
-        let mut referrers: HashMap<DraftId, Vec<DraftId>> = HashMap::new();
+        let mut referrers: HashMap<DraftId, Vec<DraftId>> = HashMap::default();
         for &id in live {
             self[id].successors().into_iter().for_each(|next| referrers.entry(next).or_default().push(id));
         }
@@ -224,10 +225,14 @@ impl<'s> Drafts<'s> {
 
     /// The nodes that jobs can reach, each after those that lead to it, loops aside.
     fn in_reading_order(&self, workloads: &[DraftWorkload]) -> Vec<DraftId> {
-        let mut graph = DiGraph::<(), ()>::new();
+        let mut graph = DiGraph::<(), ()>::with_capacity(self.0.len() + 1, self.0.len());
         self.0.iter().for_each(|_| _ = graph.add_node(()));
-        for (index, draft) in (0..).zip(&self.0) {
-            graph.extend_with_edges(draft.successors().into_iter().rev().map(|next| (index, next.0)));
+        for (index, draft) in self.0.iter().enumerate() {
+            draft
+                .successors()
+                .into_iter()
+                .rev()
+                .for_each(|next| _ = graph.add_edge(NodeIndex::new(index), next.0.into(), ()));
         }
         let root = graph.add_node(());
         graph.extend_with_edges(workloads.iter().rev().map(|workload| (root, NodeIndex::from(workload.start.0))));

@@ -1,9 +1,9 @@
 //! The rules for a flow's control: edges, decisions, forks and joins, and the tokens taken and returned along them.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::VecDeque;
 
-use indexmap::IndexMap;
 use perfcast_metamodels::Name;
+use perfcast_metamodels::collections::{HashMap, IndexMap};
 use perfcast_metamodels::eqn::Action;
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::topology::Unbound;
@@ -52,7 +52,7 @@ impl<'s> Builder<'s, '_> {
         self.shared_pools.extend(holdings.shared(self.schema, instance, &graph, &mut self.assumptions));
         let pending = VecDeque::from([(graph.root, Pools::new(), entry)]);
         let mut layout =
-            Layout { instance, graph, holdings, heads: HashMap::new(), join_inputs: HashMap::new(), pending };
+            Layout { instance, graph, holdings, heads: HashMap::default(), join_inputs: HashMap::default(), pending };
         while let Some((index, held, mut tail)) = layout.pending.pop_front() {
             if layout.graph.graph[index].joins {
                 self.drop_joined_holders(&layout, index, &mut tail);
@@ -201,7 +201,7 @@ impl<'s> Builder<'s, '_> {
 
     /// Of the jobs that came into a join inside a pool, one goes on.
     fn drop_joined_holders(&mut self, layout: &Layout<'s, '_>, join: NodeIndex, tail: &mut DraftId) {
-        let mut holders: IndexMap<&Name, usize> = IndexMap::new();
+        let mut holders: IndexMap<&Name, usize> = IndexMap::default();
         for edges in layout.graph.join_inputs(join) {
             layout.held_at_join(edges[0]).into_iter().for_each(|pool| *holders.entry(pool).or_default() += 1);
         }

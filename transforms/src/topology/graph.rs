@@ -1,8 +1,6 @@
 //! A flow as a graph, with UML's implicit forks, joins and starts made plain.
 
-use std::collections::HashSet;
-
-use indexmap::IndexMap;
+use perfcast_metamodels::collections::{HashSet, IndexMap};
 use perfcast_metamodels::marte::{Stereotype, Tag};
 use perfcast_metamodels::uml::{Edge, Flow, Node, NodeKind};
 use perfcast_metamodels::{Diagnostics, Name, reach};
@@ -177,7 +175,7 @@ impl<'s> Graph<'s> {
 
     /// The edges of each input of a join. At an action, edges that are alternatives within one branch are one input.
     pub fn join_inputs(&self, join: NodeIndex) -> Vec<Vec<EdgeIndex>> {
-        let mut inputs: IndexMap<Result<NodeIndex, EdgeIndex>, Vec<EdgeIndex>> = IndexMap::new();
+        let mut inputs: IndexMap<Result<NodeIndex, EdgeIndex>, Vec<EdgeIndex>> = IndexMap::default();
         for edge in self.edges(join, Incoming) {
             let back = std::iter::successors(Some(self.ends(edge).0), |index| self.graph[*index].dominator);
             let in_branch =

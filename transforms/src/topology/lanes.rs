@@ -1,8 +1,6 @@
 //! Which lanes' tokens a job holds at each node of a flow, and how parallel branches share them.
 
-use std::collections::{HashMap, HashSet};
-
-use indexmap::IndexSet;
+use perfcast_metamodels::collections::{HashMap, HashSet, IndexSet};
 use perfcast_metamodels::platform::Schema;
 use perfcast_metamodels::uml::{Activity, Node, NodeKind};
 use perfcast_metamodels::{Name, reach};

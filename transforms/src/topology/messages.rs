@@ -1,6 +1,6 @@
 //! The rules for signals and for messages between hosts.
 
-use indexmap::IndexSet;
+use perfcast_metamodels::collections::IndexSet;
 use perfcast_metamodels::eqn::{Action, Discipline, Station, TokenAction};
 use perfcast_metamodels::marte::{Annotation, Tag};
 use perfcast_metamodels::topology::Unbound;
@@ -244,7 +244,7 @@ impl<'s> Builder<'s, '_> {
 
     /// The host of the nearest action in one direction that has one.
     fn host_beyond(&mut self, layout: &Layout<'s, '_>, index: NodeIndex, direction: Direction) -> Option<&'s Name> {
-        let mut seen = IndexSet::from([index]);
+        let mut seen = IndexSet::from_iter([index]);
         let mut next = 0;
         while let Some(&current) = seen.get_index(next) {
             let is_action = layout.graph.kind(current).is_some_and(|kind| !kind.is_control());
@@ -261,7 +261,7 @@ impl<'s> Builder<'s, '_> {
     fn note_free_crossings(&mut self, layout: &Layout<'s, '_>, index: NodeIndex, name: &Name) {
         let Some(from) = self.host_at(layout, index).filter(|_| !self.schema.networks.is_empty()) else { return };
         let graph = &layout.graph;
-        let mut seen = IndexSet::from([index]);
+        let mut seen = IndexSet::from_iter([index]);
         let mut next = 0;
         while let Some(&current) = seen.get_index(next) {
             let node = graph.graph[current].node.filter(|node| next > 0 && !node.kind.is_control());

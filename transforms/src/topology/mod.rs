@@ -14,9 +14,9 @@ mod signals;
 mod steps;
 mod workloads;
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::collections::VecDeque;
 
-use indexmap::IndexMap;
+use perfcast_metamodels::collections::{HashMap, HashSet, IndexMap};
 use perfcast_metamodels::eqn::{Pool, Station};
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::federation::SEQUENTIAL_TIME;
@@ -42,14 +42,14 @@ pub fn topology(schema: &Schema, diagnostics: &mut Diagnostics) -> Result<Topolo
         schema,
         network: Topology { parameters: schema.behavior.parameters.clone(), ..Topology::default() },
         drafts: Drafts::default(),
-        entries: IndexMap::new(),
+        entries: IndexMap::default(),
         pending: VecDeque::new(),
         routes: Routes::new(schema),
         signals: Signals::new(schema, &mut assumptions),
         step_names: step_names(schema),
         claims: workloads::claims(schema),
-        shared_pools: HashSet::new(),
-        visited: HashSet::new(),
+        shared_pools: HashSet::default(),
+        visited: HashSet::default(),
         assumptions,
         diagnostics,
     };

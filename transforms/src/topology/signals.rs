@@ -1,8 +1,6 @@
 //! Pairs send actions with accept actions, and gives each receiver of a signal its pool.
 
-use std::collections::{HashMap, HashSet};
-
-use indexmap::IndexMap;
+use perfcast_metamodels::collections::{HashMap, HashSet, IndexMap};
 use perfcast_metamodels::platform::Schema;
 use perfcast_metamodels::uml::{Activity, Node, NodeKind};
 use perfcast_metamodels::{Name, UniqueNames};

@@ -1,7 +1,6 @@
 //! The rules for what one node does: its demand, repetitions, calls and resources.
 
-use std::collections::HashMap;
-
+use perfcast_metamodels::collections::HashMap;
 use perfcast_metamodels::eqn::{Action, Discipline, TokenAction};
 use perfcast_metamodels::expr::{Expr, Operator};
 use perfcast_metamodels::marte::{Annotation, Input, Source, Stereotype, Tag};
@@ -20,8 +19,11 @@ use super::workloads::is_timed;
 use super::{Builder, Instance, graph, number, value, values};
 use crate::assumptions::Assumption;
 
-const EDGE_INPUTS: [Input; 7] =
-    [Input::HostDemand, Input::ExecTime, Input::BlockT, Input::MsgSize, Input::Prob, Input::Priority, Input::ResUnits];
+const STEP_INPUTS: [Input; 10] = {
+    use Input::*;
+    [Rep, Delay, Interval, HostDemand, ExecTime, BlockT, MsgSize, Prob, Priority, ResUnits]
+};
+const EDGE_INPUTS: &[Input] = STEP_INPUTS.split_at(3).1;
 
 /// The name under which each action's time is reported: its own, with its activity's where another activity has it too.
 pub fn names(schema: &Schema) -> HashMap<*const Node, Name> {
@@ -29,7 +31,7 @@ pub fn names(schema: &Schema) -> HashMap<*const Node, Name> {
     let nodes = || {
         activities().flat_map(|(activity, body)| body.flow.all_nodes().map(move |(name, node)| (activity, name, node)))
     };
-    let mut uses: HashMap<&Name, usize> = HashMap::new();
+    let mut uses: HashMap<&Name, usize> = HashMap::default();
     nodes().for_each(|(_, name, _)| *uses.entry(name).or_default() += 1);
     let mut unique = UniqueNames::default();
     let named = nodes().map(|(activity, name, node)| {
@@ -54,13 +56,13 @@ impl<'s> Builder<'s, '_> {
     pub(super) fn node(&mut self, layout: &Layout<'s, '_>, index: NodeIndex, held: &Pools<'s>, tail: &mut DraftId) {
         let Some(node) = layout.graph.graph[index].node else { return };
         self.visited.insert(node);
+        // Most control nodes have nothing to do, and so need no drafts.
+        if node.kind.is_control() && node.marte.is_none() {
+            return;
+        }
         let name = self.step_names[&std::ptr::from_ref(node)].clone();
         let marte = node.annotation();
-        self.assumptions.note_unused(
-            &name,
-            marte,
-            &[&EDGE_INPUTS[..], &[Input::Rep, Input::Delay, Input::Interval]].concat(),
-        );
+        self.assumptions.note_unused(&name, marte, &STEP_INPUTS);
         let skipped = self.optional_step(layout, index, &name, tail);
 
         let host = self.host_at(layout, index);
@@ -168,7 +170,7 @@ impl<'s> Builder<'s, '_> {
     pub(super) fn edge_work(&mut self, layout: &Layout<'s, '_>, source: NodeIndex, edge: &'s Edge, tail: &mut DraftId) {
         let Some(marte) = &edge.marte else { return };
         let name = edge.label();
-        self.assumptions.note_unused(&name, marte, &EDGE_INPUTS);
+        self.assumptions.note_unused(&name, marte, EDGE_INPUTS);
         let host = marte
             .host
             .as_ref()
@@ -363,7 +365,7 @@ impl<'s> Builder<'s, '_> {
 /// The component that each step belongs to, by the step's name: what its lane represents, or else its activity.
 pub fn step_components(schema: &Schema) -> HashMap<String, &Name> {
     let names = names(schema);
-    let mut components = HashMap::new();
+    let mut components = HashMap::default();
     for (name, activity) in &schema.behavior.activities {
         let outermost = activity.context.as_ref().unwrap_or(name);
         let mut pending = vec![(&activity.flow, outermost)];

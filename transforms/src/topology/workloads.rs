@@ -1,8 +1,6 @@
 //! The rules for what starts an activity: a workload event, a signal, or nothing but time 0.
 
-use std::collections::{HashMap, HashSet};
-
-use indexmap::IndexSet;
+use perfcast_metamodels::collections::{HashMap, HashSet, IndexSet};
 use perfcast_metamodels::eqn::{Action, Load, SLIP_OF_TYPING};
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::marte::{Nfp, Pattern, PatternField, PatternKind, Statistic, Tag};
@@ -55,7 +53,7 @@ impl<'s> Builder<'s, '_> {
         let behavior = &self.schema.behavior;
         let mut workloads: Vec<DraftWorkload> =
             behavior.workloads.iter().map(|(name, event)| self.event_to_workload(name, event)).collect();
-        let mut called = HashSet::new();
+        let mut called = HashSet::default();
         for (caller, activity) in &behavior.activities {
             for (_, node) in activity.flow.all_nodes() {
                 called.extend(if let NodeKind::Call { activity, .. } = &node.kind {

@@ -10,9 +10,9 @@ pub struct Slab<T> {
     free: Vec<u32>,
 }
 
-impl<T> Default for Slab<T> {
-    fn default() -> Self {
-        Slab { entries: Vec::new(), free: Vec::new() }
+impl<T> Slab<T> {
+    pub fn with_capacity(entries: usize) -> Self {
+        Slab { entries: Vec::with_capacity(entries), free: Vec::new() }
     }
 }
 

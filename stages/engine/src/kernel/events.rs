@@ -60,6 +60,11 @@ pub struct Calendar {
 }
 
 impl Calendar {
+    /// Room that is never used costs no memory, and growing would hold the old room and the new at once.
+    pub fn with_capacity(jobs: usize) -> Calendar {
+        Calendar { heap: BinaryHeap::with_capacity(jobs), arrivals: 0 }
+    }
+
     #[inline(always)]
     pub fn push(&mut self, time: f64, job: JobId) {
         self.arrivals = if self.heap.is_empty() { 0 } else { self.arrivals.wrapping_add(1) };

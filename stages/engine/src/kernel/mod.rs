@@ -101,16 +101,17 @@ impl<'p> Simulation<'p> {
         let has_delays =
             program.slots.iter().any(|slot| matches!(slot.interpreter, Interpreter::Delay(_) | Interpreter::Begin));
         let first_source_timer = network.stations.len() + usize::from(has_delays);
+        let users = network.users() as usize;
         let mut simulation = Simulation {
             program,
             now: 0.0,
             timers: Timers::new(first_source_timer + timed_sources.len()),
             first_source_timer,
             timed_sources,
-            delays: Calendar::default(),
+            delays: Calendar::with_capacity(users),
             ready: VecDeque::new(),
-            jobs: Slab::default(),
-            frames: Slab::default(),
+            jobs: Slab::with_capacity(users),
+            frames: Slab::with_capacity(0),
             stations: network.stations.iter().map(Station::new).collect(),
             pools: network.pools.iter().map(|pool| Pool::new(pool.tokens)).collect(),
             shares: HashMap::new(),

@@ -4,9 +4,8 @@ mod text;
 mod unfold;
 
 use std::cmp::Reverse;
-use std::collections::{HashMap, HashSet};
 
-use indexmap::{IndexMap, IndexSet};
+use perfcast_metamodels::collections::{HashMap, HashSet, IndexMap, IndexSet};
 use perfcast_metamodels::expr::{Expr, Family};
 use perfcast_metamodels::quantity::Unit;
 use perfcast_metamodels::sysml::{Part, System};
@@ -164,7 +163,7 @@ impl Library {
     /// These blocks and all that they specialize, each before its own parents, so that the first to have a value decides.
     fn lineage(&self, blocks: impl IntoIterator<Item = usize>) -> IndexSet<usize> {
         let mut pending: Vec<(usize, bool)> = blocks.into_iter().map(|block| (block, false)).collect();
-        let (mut seen, mut general_first) = (HashSet::new(), Vec::new());
+        let (mut seen, mut general_first) = (HashSet::default(), Vec::new());
         while let Some((block, has_parents_done)) = pending.pop() {
             if has_parents_done {
                 general_first.push(block);

@@ -1,7 +1,8 @@
 //! Reads activities: their nodes, nested as in the model, and their edges.
 
-use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
+use perfcast_metamodels::collections::{HashMap, HashSet};
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::marte::{Annotation, Statistic, Tag};
 use perfcast_metamodels::uml::{Activity, Edge, Flow, Loop, Node, NodeKind};
@@ -105,7 +106,7 @@ impl<'d> Reader<'d> {
     fn place_edges(&mut self, layout: &mut Layout<'d>) {
         let decision_inputs: HashSet<Element> =
             layout.places.keys().flat_map(|node| self.index.follow(*node, "decisionInputFlow")).collect();
-        let mut joined = HashSet::new();
+        let mut joined = HashSet::default();
         for element in
             std::mem::take(&mut layout.unplaced_edges).into_iter().filter(|edge| !decision_inputs.contains(edge))
         {
@@ -119,7 +120,7 @@ impl<'d> Reader<'d> {
                     "model the interruption as a decision with probabilities",
                 );
             }
-            let marte = self.annotation(element);
+            let marte = self.step_annotation(element);
             // A control flow and an object flow between the same two actions are one dependency.
             if joined.insert((from, to))
                 || marte.is_some()
@@ -166,9 +167,9 @@ impl<'d> Reader<'d> {
     }
 
     fn flow(&mut self, place: Place<'d>, layout: &mut Layout<'d>, lanes: &Lanes<'d>) -> Flow {
-        let mut flow = Flow { nodes: Named::new(), edges: layout.edges.remove(&place).unwrap_or_default() };
+        let mut flow = Flow { nodes: Named::default(), edges: layout.edges.remove(&place).unwrap_or_default() };
         for element in layout.members.remove(&place).unwrap_or_default() {
-            let mut marte = self.annotation(element);
+            let mut marte = self.step_annotation(element);
             let kind = self.node_kind(element, &mut marte, layout, lanes);
             let (id, lanes) = (element.prefixed("id").map(str::to_owned), self.lanes_of(element, lanes));
             flow.nodes.insert(self.nodes[&element].clone(), Node { id, lanes, marte, ..Node::new(kind) });
@@ -183,7 +184,7 @@ impl<'d> Reader<'d> {
     fn node_kind(
         &mut self,
         node: Element<'d>,
-        marte: &mut Option<Box<Annotation>>,
+        marte: &mut Option<Arc<Annotation>>,
         layout: &mut Layout<'d>,
         lanes: &Lanes<'d>,
     ) -> NodeKind {
@@ -245,7 +246,7 @@ impl<'d> Reader<'d> {
         node: Element<'d>,
         called: Option<Element<'d>>,
         body: Option<Element<'d>>,
-        marte: &mut Option<Box<Annotation>>,
+        marte: &mut Option<Arc<Annotation>>,
     ) -> NodeKind {
         let asynchronous = flag(node, "isSynchronous") == Some(false);
         self.called(node, called, body, marte)
@@ -259,11 +260,11 @@ impl<'d> Reader<'d> {
         step: Element<'d>,
         called: Option<Element<'d>>,
         body: Option<Element<'d>>,
-        marte: &mut Option<Box<Annotation>>,
+        marte: &mut Option<Arc<Annotation>>,
     ) -> Option<Name> {
         let called = called.filter(|called| !is_behavior(*called));
         if let Some(theirs) = called.and_then(|called| self.annotation(called)) {
-            let own = marte.get_or_insert_default();
+            let own = Arc::make_mut(marte.get_or_insert_default());
             if own.demand().is_empty() {
                 (own.host_demand, own.exec_time, own.host) =
                     (theirs.host_demand, theirs.exec_time, own.host.take().or(theirs.host));

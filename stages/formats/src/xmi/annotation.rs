@@ -1,5 +1,7 @@
 //! Reads the tags of stereotype applications. A tag is known by its name, whichever stereotype carries it.
 
+use std::sync::Arc;
+
 use perfcast_metamodels::expr::{Expr, SyntaxError};
 use perfcast_metamodels::marte::tvl::{self, Reading};
 use perfcast_metamodels::marte::{Annotation, Nfp, SchedPolicy, Stereotype, Tag, variant_named};
@@ -56,6 +58,10 @@ impl<'d> Reader<'d> {
         annotation.host_demand.shrink_to_fit();
         annotation.stereotypes.shrink_to_fit();
         Some(annotation)
+    }
+
+    pub(super) fn step_annotation(&mut self, step: Element<'d>) -> Option<Arc<Annotation>> {
+        self.annotation(step).map(Into::into)
     }
 
     /// An application's tags, with instance trees as text.

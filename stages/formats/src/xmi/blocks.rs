@@ -1,8 +1,6 @@
 //! Reads the blocks of a SysML 1.x model: their parts, values, connectors and item flows.
 
-use std::collections::{HashMap, HashSet};
-
-use indexmap::{IndexMap, IndexSet};
+use perfcast_metamodels::collections::{HashMap, HashSet, IndexMap, IndexSet};
 use perfcast_metamodels::expr::{Expr, Family};
 use perfcast_metamodels::marte::{Nfp, PatternField, Statistic};
 use perfcast_metamodels::quantity::Unit;
@@ -37,7 +35,7 @@ impl<'d> Reader<'d> {
                 || applied.count() == 0
         };
         let named = naming::unique(self.index.of(Metaclass::Class).filter(is_block));
-        let mut blocks = Blocks { named, parts: HashMap::new() };
+        let mut blocks = Blocks { named, parts: HashMap::default() };
         let mut library = Library { blocks: blocks.named.values().map(|_| Block::default()).collect(), at: root.at() };
         let typed: HashSet<Element> = blocks
             .named
@@ -167,7 +165,7 @@ impl<'d> Reader<'d> {
 
     fn connect(&mut self, blocks: &Blocks<'d>, library: &mut Library) {
         let flows: Vec<Element> = self.index.of(Metaclass::InformationFlow).collect();
-        let mut realized = HashSet::new();
+        let mut realized = HashSet::default();
         for (index, block) in blocks.named.keys().enumerate() {
             for connector in block.children_named("ownedConnector").filter(is_definition) {
                 let ends: Vec<Vec<Element>> =

@@ -1,6 +1,6 @@
 //! What is said of a model as a whole: its variables, and the annotations that nothing has read.
 
-use indexmap::IndexSet;
+use perfcast_metamodels::collections::IndexSet;
 use perfcast_metamodels::enumerate;
 use perfcast_metamodels::marte::{Declaration, Direction};
 use perfcast_metamodels::parameters::Parameters;
@@ -40,7 +40,7 @@ impl Reader<'_> {
 
     /// Names the annotations that bear on performance and are on nothing that perfcast reads.
     pub(super) fn report_unread_annotations(&mut self, hint: &str) {
-        let mut unread = IndexSet::new();
+        let mut unread = IndexSet::default();
         for &application in
             self.index.applications.iter().filter(|application| has_tag(**application, TagName::is_telling))
         {

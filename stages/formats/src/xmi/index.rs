@@ -1,8 +1,7 @@
 //! Finds the elements of an XMI document by id and by metaclass, and follows its references.
 
-use std::collections::HashMap;
-
 use perfcast_metamodels::Diagnostics;
+use perfcast_metamodels::collections::HashMap;
 
 use super::naming::{label, own_name};
 use crate::linked::path_of;
@@ -142,8 +141,9 @@ impl<'d> Index<'d> {
         let mut index = Index { roots, elements, by_metaclass, stereotypes, by_id, repeats, applications, applied };
         let inside = |root: Element<'d>| if root.name() == "XMI" { root.children().collect() } else { vec![root] };
         // Enterprise Architect puts the applications inside the model.
-        let is_application =
-            |element: &Element| element.qualified_name() != element.name() && !base_features(*element).is_empty();
+        let is_application = |element: &Element| {
+            element.qualified_name().len() > element.name().len() && !base_features(*element).is_empty()
+        };
         let with_applications = |top: Element<'d>| [top].into_iter().chain(top.children().filter(is_application));
         for top in document.roots().flat_map(inside).flat_map(with_applications).filter(is_content) {
             if metaclass(top) == Metaclass::Other || !base_features(top).is_empty() {

@@ -1,8 +1,6 @@
 //! Reads sequence diagrams: their lifelines, and their fragments from top to bottom.
 
-use std::collections::{HashMap, HashSet};
-
-use indexmap::IndexMap;
+use perfcast_metamodels::collections::{HashMap, HashSet, IndexMap};
 use perfcast_metamodels::expr::{Expr, Family, Function};
 use perfcast_metamodels::marte::{Annotation, Nfp, Tag};
 use perfcast_metamodels::uml::{Fragment, FragmentKind, Interaction, MessageSort, Operand, Operator};
@@ -66,7 +64,7 @@ impl<'d> Reader<'d> {
 
     fn interaction(&mut self, interaction: Element<'d>) -> Interaction {
         let mut diagram = Diagram::default();
-        let (mut lifelines, mut names) = (Named::new(), UniqueNames::default());
+        let (mut lifelines, mut names) = (Named::default(), UniqueNames::default());
         for lifeline in interaction.children_named("lifeline").filter(is_definition) {
             let name = lifeline.at().of(names.claim(&self.lifelines.name(self.index, lifeline)));
             let represented = self.represented_by_lifeline(lifeline);
@@ -86,7 +84,7 @@ impl<'d> Reader<'d> {
     /// Finds where each message and execution goes. Tools list an execution anywhere, so it goes where it starts.
     fn place(&mut self, interaction: Element<'d>, diagram: &mut Diagram<'d>) {
         let listed: HashSet<Element> = interaction.subtree().filter(|inner| inner.name() == "fragment").collect();
-        let mut receipts = HashMap::new();
+        let mut receipts = HashMap::default();
         for message in interaction.children_named("message").filter(is_definition) {
             let [send, receipt] = ENDS.map(|end| self.index.follow(message, end).find(|end| listed.contains(end)));
             let Some(place) = send.or(receipt) else {
@@ -118,9 +116,9 @@ impl<'d> Reader<'d> {
     }
 
     fn fragments(&mut self, owner: Element<'d>, diagram: &mut Diagram<'d>) -> Named<Fragment> {
-        let mut fragments = Named::new();
+        let mut fragments = Named::default();
         // How many fragments there are once each occurrence has been passed, and the executions with their positions.
-        let (mut passed, mut executions) = (HashMap::new(), Vec::new());
+        let (mut passed, mut executions) = (HashMap::default(), Vec::new());
         let mut add = |this: &mut Self, execution, fragments: &mut Named<Fragment>, diagram: &mut Diagram<'d>| {
             if let Some((name, fragment)) = this.execution(execution, diagram) {
                 executions.push((execution, fragments.insert_full(name, fragment).0));
@@ -184,7 +182,7 @@ impl<'d> Reader<'d> {
     ) -> (Name, Fragment) {
         let name = element.at().of(diagram.names.claim(&own_name(element).unwrap_or(otherwise)));
         let id = element.prefixed("id").map(str::to_owned);
-        (name, Fragment { kind, id, behavior: None, until: None, marte: self.annotation(element) })
+        (name, Fragment { kind, id, behavior: None, until: None, marte: self.step_annotation(element) })
     }
 
     /// A message without a demand takes its operation's, unless an execution that it starts has one.
@@ -272,7 +270,7 @@ impl<'d> Reader<'d> {
             }
         };
         let (name, mut fragment) = self.fragment(combined, FragmentKind::Reference(Vec::new()), written, diagram);
-        let mut operands = Named::new();
+        let mut operands = Named::default();
         let elements =
             combined.children().filter(|child| metaclass(*child) == Metaclass::Operand && is_definition(child));
         for (element, number) in elements.zip(1..) {
@@ -296,7 +294,7 @@ impl<'d> Reader<'d> {
                 }
                 _ => {}
             }
-            let marte = Some(marte).filter(|marte| **marte != *Annotation::empty());
+            let marte = Some(marte).filter(|marte| **marte != *Annotation::empty()).map(Into::into);
             operands.insert(own, Operand { guard, marte, fragments: self.fragments(element, diagram) });
         }
         fragment.kind = FragmentKind::Combined { operator, operands };

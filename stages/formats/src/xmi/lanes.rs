@@ -1,8 +1,6 @@
 //! Reads the partitions of an activity, and which nodes are in them.
 
-use std::collections::HashMap;
-
-use indexmap::{IndexMap, IndexSet};
+use perfcast_metamodels::collections::{HashMap, IndexMap, IndexSet};
 use perfcast_metamodels::uml::Lane;
 use perfcast_metamodels::{Name, Named};
 
@@ -32,7 +30,8 @@ impl<'d> Reader<'d> {
         let mut partitions = Vec::new();
         partitions_in(activity, &mut partitions);
         let names = naming::unique(partitions.iter().copied());
-        let mut lanes = Lanes { lanes: Named::new(), names, represented: HashMap::new(), listing: HashMap::new() };
+        let mut lanes =
+            Lanes { lanes: Named::default(), names, represented: HashMap::default(), listing: HashMap::default() };
         for partition in partitions {
             let outer = partition.parent().filter(|outer| lanes.names.contains_key(outer));
             let represented =

@@ -1,6 +1,6 @@
 //! What a lifeline stands for.
 
-use std::collections::HashMap;
+use perfcast_metamodels::collections::HashMap;
 
 use super::Reader;
 use super::index::{Index, Metaclass};

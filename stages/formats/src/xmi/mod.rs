@@ -20,9 +20,7 @@ mod use_cases;
 mod workload;
 mod write;
 
-use std::collections::{HashMap, HashSet};
-
-use indexmap::IndexMap;
+use perfcast_metamodels::collections::{HashMap, HashSet, IndexMap};
 use perfcast_metamodels::parameters::Parameters;
 use perfcast_metamodels::{Diagnostics, Failed, Name, uml};
 
@@ -61,7 +59,7 @@ struct Reader<'d> {
 pub fn has_blocks(text: &str) -> bool {
     let is_applied =
         |(start, _): (usize, &str)| text[start..].split('>').next().is_some_and(|tag| tag.contains("base_Class"));
-    text.match_indices(":Block ").any(is_applied)
+    text.contains(":Block ") && text.match_indices(":Block ").any(is_applied)
 }
 
 pub fn read_uml(files: &Files, diagnostics: &mut Diagnostics) -> Result<uml::Model, Failed> {
@@ -111,7 +109,7 @@ fn reader<'d>(index: &'d Index<'d>, diagnostics: &'d mut Diagnostics) -> Result<
     };
     let (lifelines, use_cases) = (Lifelines::new(index), UseCases::new(index));
     let classifiers = structure::name_classifiers(index, &lifelines);
-    let mut namesakes: HashMap<String, Vec<Element>> = HashMap::new();
+    let mut namesakes: HashMap<String, Vec<Element>> = HashMap::default();
     for &element in classifiers.keys().filter(|element| {
         !matches!(metaclass(**element), Metaclass::Partition | Metaclass::Lifeline | Metaclass::UseCase)
     }) {

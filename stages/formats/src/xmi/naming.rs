@@ -1,8 +1,6 @@
 //! Gives elements the names that their author gave them, qualified only where two clash.
 
-use std::collections::HashMap;
-
-use indexmap::IndexMap;
+use perfcast_metamodels::collections::{HashMap, IndexMap};
 use perfcast_metamodels::{Name, UniqueNames};
 
 use super::index::{is_behavior, specification, type_name};
@@ -47,7 +45,7 @@ pub fn unique_by<'d>(
         path
     };
     let paths: Vec<(Element, Vec<String>)> = elements.map(|element| (element, path(element))).collect();
-    let mut uses: HashMap<&[String], usize> = HashMap::new();
+    let mut uses: HashMap<&[String], usize> = HashMap::default();
     for (_, path) in &paths {
         (1..=path.len()).for_each(|length| *uses.entry(&path[..length]).or_default() += 1);
     }

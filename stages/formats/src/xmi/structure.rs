@@ -1,6 +1,6 @@
 //! Reads the classifiers: nodes, artifacts, components, and how they are deployed and connected.
 
-use indexmap::{IndexMap, IndexSet};
+use perfcast_metamodels::collections::{IndexMap, IndexSet};
 use perfcast_metamodels::marte::Stereotype;
 use perfcast_metamodels::uml::{Classifier, ClassifierKind};
 use perfcast_metamodels::{Name, Named, UniqueNames};
@@ -56,7 +56,7 @@ pub fn is_resource<'d>(index: &Index<'d>, element: Element<'d>) -> bool {
 /// Picks the elements that are classifiers, or that the model uses as if they were, and names them.
 pub fn name_classifiers<'d>(index: &Index<'d>, lifelines: &Lifelines<'d>) -> IndexMap<Element<'d>, Name> {
     use Metaclass::*;
-    let mut chosen: IndexSet<Element> = IndexSet::new();
+    let mut chosen: IndexSet<Element> = IndexSet::default();
     for &element in &index.elements {
         let is_chosen = match metaclass(element) {
             Node | Artifact | Component | Class | Actor | Path | UseCase => true,
@@ -77,7 +77,7 @@ pub fn name_classifiers<'d>(index: &Index<'d>, lifelines: &Lifelines<'d>) -> Ind
     }
     let own = |element| if metaclass(element) == Lifeline { lifelines.name(index, element) } else { label(element) };
     let mut taken = UniqueNames::default();
-    let mut names = IndexMap::new();
+    let mut names = IndexMap::default();
     for wanted in KINDS {
         for (element, name) in
             naming::unique_by(chosen.iter().copied().filter(|element| kind(index, *element) == wanted), own)

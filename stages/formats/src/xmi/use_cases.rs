@@ -1,8 +1,6 @@
 //! Which behavior describes each use case, and which actors take part in it.
 
-use std::collections::HashMap;
-
-use indexmap::{IndexMap, IndexSet};
+use perfcast_metamodels::collections::{HashMap, IndexMap, IndexSet};
 
 use super::annotation::is_spt;
 use super::index::{Index, Metaclass, is_behavior, metaclass};

@@ -1,8 +1,8 @@
 //! Reads the workload events, and finds the behaviors that each drives.
 
-use std::collections::HashMap;
+use std::sync::Arc;
 
-use indexmap::IndexSet;
+use perfcast_metamodels::collections::{HashMap, IndexSet};
 use perfcast_metamodels::marte::{Pattern, PatternField, PatternKind, Tag, tvl};
 use perfcast_metamodels::uml::{FragmentKind, Interaction, Scenario, Workload};
 use perfcast_metamodels::{Located, Named, UniqueNames, enumerate};
@@ -36,13 +36,13 @@ fn take_first_probability(interaction: &mut Interaction) -> Option<Tag> {
         .fragments
         .values_mut()
         .find(|fragment| !matches!(fragment.kind, FragmentKind::Execution(_)) || fragment.annotation().is_timed())?;
-    first.marte.as_mut().filter(|_| matches!(first.kind, FragmentKind::Message { .. }))?.prob.take()
+    Arc::make_mut(first.marte.as_mut().filter(|_| matches!(first.kind, FragmentKind::Message { .. }))?).prob.take()
 }
 
 impl<'d> Reader<'d> {
     pub(super) fn workloads(&mut self, interactions: &mut Named<Interaction>) -> Named<Workload> {
-        let (mut workloads, mut names) = (Named::<Workload>::new(), UniqueNames::default());
-        let (mut mixes, mut first_probabilities) = (HashMap::<_, usize>::new(), HashMap::new());
+        let (mut workloads, mut names) = (Named::<Workload>::default(), UniqueNames::default());
+        let (mut mixes, mut first_probabilities) = (HashMap::<_, usize>::default(), HashMap::default());
         let (caused, started) = (self.caused(), self.started_by_actors());
         for &event in self.index.applications.iter().filter(|application| is_event(**application)) {
             let Some(base) = self.index.base(event) else { continue };
@@ -93,7 +93,7 @@ impl<'d> Reader<'d> {
 
     /// The scenarios that name each event as their cause.
     fn caused(&self) -> HashMap<Element<'d>, Vec<Element<'d>>> {
-        let mut caused: HashMap<Element, Vec<Element>> = HashMap::new();
+        let mut caused: HashMap<Element, Vec<Element>> = HashMap::default();
         for &scenario in &self.index.applications {
             self.index
                 .follow(scenario, "cause")
@@ -104,7 +104,7 @@ impl<'d> Reader<'d> {
 
     /// The initial nodes in each actor's lanes, and the diagrams whose first message it sends.
     fn started_by_actors(&self) -> HashMap<Element<'d>, Vec<Element<'d>>> {
-        let mut started: HashMap<Element, Vec<Element>> = HashMap::new();
+        let mut started: HashMap<Element, Vec<Element>> = HashMap::default();
         for start in self.index.of(Metaclass::Initial).chain(self.index.of(Metaclass::Interaction)) {
             let actor = self
                 .actors

@@ -1,8 +1,6 @@
 //! Writes a UML model as the XMI that Papyrus opens, with its MARTE annotations.
 
-use std::collections::HashMap;
-
-use indexmap::IndexSet;
+use perfcast_metamodels::collections::{HashMap, IndexSet};
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::marte::{Annotation, Nfp, Stereotype};
 use perfcast_metamodels::uml::{Activity, Classifier, ClassifierKind, Flow, Lane, Model, Node, NodeKind, Workload};
@@ -94,10 +92,10 @@ pub fn beyond_export(model: &Model) -> Option<(&Name, &'static str)> {
 pub fn to_xmi(model: &Model) -> String {
     let mut export = Export {
         model,
-        signals: IndexSet::new(),
+        signals: IndexSet::default(),
         extras: Vec::new(),
         applications: Vec::new(),
-        top_nodes: HashMap::new(),
+        top_nodes: HashMap::default(),
         ids: 0,
     };
     let mut elements: Vec<Xml> = model

@@ -25,6 +25,8 @@ pub struct Id(u32);
 
 struct Data<'s> {
     name: Cow<'s, str>,
+    /// The length of its prefix, with the colon.
+    prefix: u32,
     file: u32,
     position: Position,
     origin: Origin,
@@ -102,6 +104,10 @@ fn split_name(name: &str) -> (Option<&str>, &str) {
     name.bytes().position(|byte| byte == b':').map_or((None, name), |colon| (Some(&name[..colon]), &name[colon + 1..]))
 }
 
+fn prefix_length(name: &str) -> u32 {
+    (name.len() - local(name).len()) as u32
+}
+
 /// A name without its prefix.
 pub fn local(name: &str) -> &str {
     split_name(name).1
@@ -119,7 +125,8 @@ impl<'d> Element<'d> {
 
     /// Without its prefix.
     pub fn name(self) -> &'d str {
-        local(&self.data().name)
+        let data = self.data();
+        &data.name[data.prefix as usize..]
     }
 
     pub fn qualified_name(self) -> &'d str {

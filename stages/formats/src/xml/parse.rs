@@ -6,7 +6,7 @@ use perfcast_metamodels::{Diagnostics, Failed};
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 
-use super::{AttributeData, Data, Document, Extent, Id, Origin, Position, locate};
+use super::{AttributeData, Data, Document, Extent, Id, Origin, Position, locate, prefix_length};
 use crate::Source;
 
 const DEEPEST: usize = 200;
@@ -37,6 +37,7 @@ impl<'s> Document<'s> {
                 parts: &mut parts,
                 elements,
                 open: Vec::new(),
+                attributes: Vec::new(),
             };
             builder.read().map_err(|(position, problem)| {
                 let (message, hint) = match problem {
@@ -67,6 +68,8 @@ struct Builder<'s, 'b> {
     parts: &'b mut usize,
     elements: &'b mut Vec<Data<'s>>,
     open: Vec<Id>,
+    /// Those of the element being read. Gathering them here lets each element take no more room than it needs.
+    attributes: Vec<AttributeData<'s>>,
 }
 
 impl<'s> Builder<'s, '_> {
@@ -118,7 +121,7 @@ impl<'s> Builder<'s, '_> {
             return Err((position, Problem::PastLimit(format!("the nesting is past the limit of {DEEPEST} levels"))));
         }
         self.count(position)?;
-        let mut attributes = Vec::new();
+
         for attribute in tag.attributes() {
             let attribute = attribute.map_err(|error| self.fail(start, error))?;
             let name = attribute.key.into_inner();
@@ -130,11 +133,12 @@ impl<'s> Builder<'s, '_> {
             };
             self.count(position)?;
             let (name, position) = (self.original(name), self.advance(offset));
-            attributes.push(AttributeData { name, value, position, offset: Some(offset as u32) });
+            self.attributes.push(AttributeData { name, value, position, offset: Some(offset as u32) });
         }
-        attributes.shrink_to_fit();
+        let attributes = self.attributes.drain(..).collect();
         let (id, origin, file) = (Id(self.elements.len() as u32), Origin::Written(extent), self.file);
         self.elements.push(Data {
+            prefix: prefix_length(&name),
             name,
             file,
             position,

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{AttributeData, Data, Document, Element, Id, Origin};
+use super::{AttributeData, Data, Document, Element, Id, Origin, prefix_length};
 
 pub struct Rewrite {
     first: u32,
@@ -44,8 +44,9 @@ impl Rewrite {
 
     fn create(&mut self, name: &str, origin: Element) -> Id {
         let (file, position, origin) = (origin.data().file, origin.data().position, Origin::Derived(origin.id));
+        let prefix = prefix_length(name);
         let (name, text, children, attributes) = (name.to_owned().into(), "".into(), Vec::new(), Vec::new());
-        self.added.push(Data { name, file, position, origin, parent: None, children, attributes, text });
+        self.added.push(Data { name, prefix, file, position, origin, parent: None, children, attributes, text });
         Id(self.first + self.added.len() as u32 - 1)
     }
 
@@ -88,7 +89,7 @@ impl Document<'_> {
                     let (name, value) = (Cow::Owned(name), Cow::Owned(value));
                     data.attributes.insert(0, AttributeData { name, value, position: data.position, offset: None });
                 }
-                Change::Name(name) => data.name = name.into(),
+                Change::Name(name) => (data.name, data.prefix) = (name.into(), prefix_length(name)),
                 Change::Children(children) => data.children = children,
                 Change::Root => self.roots[data.file as usize] = id,
                 Change::Parent(parent) if data.parent == parent => {}

@@ -1,7 +1,6 @@
 //! Builds the tree from the parser's events.
 
-use std::collections::HashMap;
-
+use perfcast_metamodels::collections::HashMap;
 use perfcast_metamodels::{Diagnostics, Failed, Location, Name};
 use serde_saphyr::granit_parser::{Event, Parser, ScalarStyle, Span, StructureStyle};
 
@@ -15,7 +14,7 @@ const SYNTAX: &str =
     "check the indentation and brackets here and on the line before; quote a value that holds `: ` or ` #`";
 
 pub fn parse(source: &Source, diagnostics: &mut Diagnostics) -> Result<Node, Failed> {
-    let mut builder = Builder { open: Vec::new(), anchors: HashMap::new(), copied: 0, root: None, diagnostics };
+    let mut builder = Builder { open: Vec::new(), anchors: HashMap::default(), copied: 0, root: None, diagnostics };
     for event in Parser::new_from_str(&source.text) {
         let (event, span) = event.map_err(|error| {
             let at = source.at(error.marker().line(), error.marker().col() + 1, 1);
@@ -169,7 +168,7 @@ impl Collection {
             return Ok(Node { at, value: Value::List(list) });
         }
         let mut entries: Vec<(Name, Node)> = Vec::new();
-        let mut lines = HashMap::new();
+        let mut lines = HashMap::default();
         let mut items = items.into_iter();
         while let (Some((key, _)), Some((mut value, is_plain))) = (items.next(), items.next()) {
             let is_bare = matches!(value.value, Value::Null);

@@ -48,6 +48,7 @@ pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
         return Err(setup.workspace.diagnostics.error(&file.at, message, "a pipeline cannot include another"));
     };
     setup.workspace.designs.extend((kind == Kind::Uml && document.source.is_xml()).then(|| document.clone()));
+    setup.workspace.reads_network |= kind == Kind::Eqn;
     Ok(Box::new(Read { document, kind, system }))
 }
 

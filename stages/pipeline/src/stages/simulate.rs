@@ -37,11 +37,14 @@ pub struct SimulateOptions {
     pub threads: Given,
 }
 
-struct Simulate(Settings);
+struct Simulate {
+    settings: Settings,
+    is_checked: bool,
+}
 
 pub fn build(mut setup: Setup) -> Result<Box<dyn Stage>, Failed> {
     let own = setup.options.read(&mut setup.workspace.diagnostics)?;
-    Ok(Box::new(Simulate(settings(&own, &mut setup))))
+    Ok(Box::new(Simulate { settings: settings(&own, &mut setup), is_checked: !setup.workspace.reads_network }))
 }
 
 /// The options with the flags over them. After a `profile`, the flag for the horizon has gone to that.
@@ -132,11 +135,12 @@ impl Stage for Simulate {
     }
 
     fn run(&self, inputs: &[&Model], context: &mut Context) -> Result<Model, Failed> {
-        perfcast_engine::simulate(network(inputs, context), &self.0, context.monitor, context.diagnostics)
+        perfcast_engine::simulate(network(inputs, context), &self.settings, context.monitor, context.diagnostics)
             .map(Model::Results)
     }
 
     fn check(&self, inputs: &[&Model], context: &mut Context) -> Result<Option<Model>, Failed> {
-        network(inputs, context).points(context.diagnostics).and(Ok(None))
+        let network = network(inputs, context);
+        if self.is_checked { Ok(None) } else { network.points(context.diagnostics).and(Ok(None)) }
     }
 }

@@ -1,6 +1,8 @@
 //! Combined fragments. Each operand starts where the request stands, and their ends are brought together again.
 
 use perfcast_metamodels::Name;
+use std::sync::Arc;
+
 use perfcast_metamodels::marte::{Input, Tag};
 use perfcast_metamodels::uml::{FragmentKind, MessageSort, Operand, Operator};
 
@@ -36,7 +38,7 @@ impl<'m> Calls<'m, '_> {
         actor.into_iter().for_each(|line| self.turn_of(line, name, items));
         let by = self.state.active.unwrap_or(self.outside());
         let holds = self.holding(by);
-        let mut marte = fragment.marte.clone().unwrap_or_default();
+        let mut marte = fragment.annotation().clone();
         self.assumptions.note_unused(name, &marte, &[Input::Prob, Input::Rep]);
         let block = match operator {
             Operator::Par => Block::Parallel,
@@ -68,7 +70,7 @@ impl<'m> Calls<'m, '_> {
         self.depth -= 1;
         let branches = self.merge(&block, before, ends, rest.first().copied().filter(|_| operator != Operator::Break));
         let item = Item::new(name.clone(), by, Act::Block(block, branches), holds);
-        items.push(Item { id: fragment.id.clone(), marte: Some(marte), ..item });
+        items.push(Item { id: fragment.id.clone(), marte: Some(marte.into()), ..item });
     }
 
     fn branch(&mut self, name: &Name, operand: &'m Operand, operator: Operator, stated: Option<Tag>) -> Branch {
@@ -80,8 +82,10 @@ impl<'m> Calls<'m, '_> {
             _ => {
                 // As in an activity, the probability may stand on the branch's first step, or be repeated there.
                 let first = items.iter_mut().find(|item| drawn.first().is_some_and(|(name, _)| item.name == **name));
-                let of_first =
-                    first.filter(|item| !matches!(item.act, Act::Block(..))).and_then(|item| item.marte.as_mut());
+                let of_first = first
+                    .filter(|item| !matches!(item.act, Act::Block(..)))
+                    .and_then(|item| item.marte.as_mut())
+                    .map(Arc::make_mut);
                 let stated = stated.or(marte.prob.clone());
                 let is_same = |own: &mut Tag| stated.as_ref().is_none_or(|stated| is_same_share(stated, own));
                 (stated.clone().or(of_first.and_then(|marte| marte.prob.take_if(is_same))), &[Input::Prob])

@@ -2,9 +2,7 @@
 
 mod combined;
 
-use std::collections::{HashMap, HashSet};
-
-use indexmap::IndexSet;
+use perfcast_metamodels::collections::{HashMap, HashSet, IndexSet};
 use perfcast_metamodels::uml::{DEEPEST, Fragment, FragmentKind, Interaction, MessageSort, Operator, refuse_nesting};
 use perfcast_metamodels::{Diagnostics, Name, Named};
 
@@ -122,7 +120,7 @@ impl<'m, 'a> Calls<'m, 'a> {
     /// The items of one operand.
     fn row(&mut self, drawn: &[Drawn<'m>]) -> Vec<Item> {
         let mut items = Vec::new();
-        let mut last_replies = HashMap::new();
+        let mut last_replies = HashMap::default();
         for (position, (_, fragment)) in drawn.iter().enumerate() {
             if let Some((from, to, MessageSort::Reply)) = self.message(fragment) {
                 last_replies.insert((from, to), position);
@@ -229,7 +227,7 @@ impl<'m, 'a> Calls<'m, 'a> {
 
     /// Adds the replies to a call and to those made on its behalf.
     fn close(&mut self, call: CallId, items: &mut Vec<Item>) {
-        let mut closing = IndexSet::from([call]);
+        let mut closing = IndexSet::from_iter([call]);
         for &later in self.state.open.iter().skip_while(|open| **open != call) {
             if self.calls[later.0].parent.is_some_and(|parent| closing.contains(&parent)) {
                 closing.insert(later);

@@ -5,8 +5,7 @@ mod limits;
 mod members;
 mod scope;
 
-use std::collections::HashSet;
-
+use perfcast_metamodels::collections::HashSet;
 use perfcast_metamodels::expr::{Expr, SyntaxError};
 use perfcast_metamodels::{Diagnostics, Failed, Located, Location, Name, UniqueNames, enumerate};
 use sysml_v2_parser::ast::{self, DeclarationName, Node, ParsedDocument, QualifiedReferenceId, Span};

@@ -1,8 +1,6 @@
 //! Finds the block that a qualified name means, through nested scopes, imports and aliases.
 
-use std::collections::HashMap;
-
-use indexmap::IndexSet;
+use perfcast_metamodels::collections::{HashMap, IndexSet};
 
 /// A name as it is written in a scope. Each block is a scope.
 pub struct Reference {
@@ -72,7 +70,7 @@ impl Scopes {
     }
 
     fn member(&self, scope: usize, name: &str) -> Option<usize> {
-        let (mut searched, mut next) = (IndexSet::from([scope]), 0);
+        let (mut searched, mut next) = (IndexSet::from_iter([scope]), 0);
         while let Some(scope) = searched.get_index(next).map(|scope| &self.scopes[*scope]) {
             if let Some(block) = scope.members.get(name) {
                 return Some(*block);

@@ -2,9 +2,7 @@
 
 mod wiring;
 
-use std::collections::HashMap;
-
-use indexmap::{IndexMap, IndexSet};
+use perfcast_metamodels::collections::{HashMap, IndexMap, IndexSet};
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::sysml::{Part, System};
 use perfcast_metamodels::{Diagnostics, Located, Name, Named};
@@ -41,13 +39,14 @@ pub fn system(library: &Library, root: usize, diagnostics: &mut Diagnostics) -> 
         parent: ROOT,
         lineage: library.lineage([root]),
         usage: None,
-        children: IndexMap::new(),
+        children: IndexMap::default(),
     };
-    let mut unfolding = Unfolding { library, instances: vec![top], outwards: HashMap::new(), inwards: HashMap::new() };
+    let mut unfolding =
+        Unfolding { library, instances: vec![top], outwards: HashMap::default(), inwards: HashMap::default() };
     unfolding.instantiate(diagnostics);
     let flows = unfolding.flows(diagnostics);
     let has_flow: IndexSet<&Name> = flows.iter().flat_map(|flow| [&flow.from, &flow.to]).collect();
-    let mut parts = Named::new();
+    let mut parts = Named::default();
     for instance in &unfolding.instances[1..] {
         let part = unfolding.part(instance, diagnostics);
         // A part that only holds others is no station.
@@ -63,8 +62,8 @@ impl<'l> Unfolding<'l> {
         let mut next = 0;
         while next < self.instances.len() {
             // A part of the same name in a more special block redefines the other, and inherits from it.
-            let mut usages: IndexMap<&str, Vec<&Usage>> = IndexMap::new();
-            let mut renamed: IndexMap<&str, &str> = IndexMap::new();
+            let mut usages: IndexMap<&str, Vec<&Usage>> = IndexMap::default();
+            let mut renamed: IndexMap<&str, &str> = IndexMap::default();
             for usage in self.instances[next].lineage.iter().flat_map(|block| &self.library.blocks[*block].parts) {
                 let name = renamed.get(usage.name.as_str()).copied().unwrap_or(&usage.name);
                 usage.other_names.iter().for_each(|other| _ = renamed.entry(other).or_insert(name));
@@ -99,7 +98,7 @@ impl<'l> Unfolding<'l> {
                     parent: next,
                     lineage,
                     usage,
-                    children: IndexMap::new(),
+                    children: IndexMap::default(),
                 });
             }
             next += 1;

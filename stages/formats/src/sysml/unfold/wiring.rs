@@ -1,8 +1,6 @@
 //! Follows connections through their ports to the parts at their ends.
 
-use std::collections::HashMap;
-
-use indexmap::{IndexMap, IndexSet};
+use perfcast_metamodels::collections::{HashMap, IndexMap, IndexSet};
 use perfcast_metamodels::eqn::END;
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::sysml::Flow;
@@ -46,7 +44,7 @@ impl<'l> Unfolding<'l> {
 
     /// The connections inside an instance, each together with those that it redefines.
     fn wires(&self, context: usize, diagnostics: &mut Diagnostics) -> Vec<Wire<'l>> {
-        let (mut versions, mut named) = (Vec::<Vec<&Connection>>::new(), HashMap::new());
+        let (mut versions, mut named) = (Vec::<Vec<&Connection>>::new(), HashMap::default());
         for connection in
             self.instances[context].lineage.iter().flat_map(|block| &self.library.blocks[*block].connections)
         {
@@ -130,7 +128,7 @@ impl<'l> Unfolding<'l> {
             let [a, b] = wire.ends.map(|end| end.0);
             !wire.is_directed && wire.prob.is_none() && (directed.contains(&[a, b]) || directed.contains(&[b, a]))
         };
-        let (mut flows, mut guessed) = (IndexMap::<(usize, usize), Flow>::new(), Vec::new());
+        let (mut flows, mut guessed) = (IndexMap::<(usize, usize), Flow>::default(), Vec::new());
         for Wire { ends: [from, to], is_directed, prob, at } in wires.iter().filter(|wire| !is_restated(wire)) {
             let targets = self.behind(*to, &self.inwards);
             for (source, target) in self
@@ -169,7 +167,7 @@ impl<'l> Unfolding<'l> {
             .filter(|inner| !inner.is_empty() && self.timing(&self.instances[port.0]).service.is_none())
         {
             Some(inner) => inner.iter().flat_map(|inner| self.behind(*inner, wires)).collect(),
-            None => IndexSet::from([port.0]),
+            None => IndexSet::from_iter([port.0]),
         }
     }
 }

@@ -1,7 +1,6 @@
 //! Adds a tag to an element in the form that its tool saves tags in.
 
-use std::collections::HashMap;
-
+use perfcast_metamodels::collections::HashMap;
 use perfcast_metamodels::uml::Subject;
 
 use super::edits::{Edits, element, text_element};
@@ -53,7 +52,7 @@ fn written_root(element: Element<'_>) -> Element<'_> {
 impl<'d> Carriers<'d> {
     pub fn new(index: &'d Index<'d>) -> Carriers<'d> {
         let entries = index.roots.iter().flat_map(|root| extension_entries(index, *root)).collect();
-        Carriers { index, edits: Edits::default(), entries, definitions: HashMap::new(), ids: 0 }
+        Carriers { index, edits: Edits::default(), entries, definitions: HashMap::default(), ids: 0 }
     }
 
     /// An id that no earlier run can have used, as each of those is in the text.

@@ -1,8 +1,9 @@
 //! Changes to the text of XML files that leave all else as it is.
 
+use perfcast_metamodels::collections::IndexMap;
+
 use std::ops::Range;
 
-use indexmap::IndexMap;
 use quick_xml::escape::escape;
 
 use crate::encoding::Splice;

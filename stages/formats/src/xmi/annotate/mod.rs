@@ -4,10 +4,9 @@ mod carriers;
 mod edits;
 mod values;
 
-use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use indexmap::{IndexMap, IndexSet};
+use perfcast_metamodels::collections::{HashMap, HashSet, IndexMap, IndexSet};
 use perfcast_metamodels::marte::{Declaration, Direction};
 use perfcast_metamodels::results::{ElementKind, Metric};
 use perfcast_metamodels::uml::{Finding, Subject};
@@ -120,7 +119,7 @@ fn splices<'d>(
     let is_spt = !has_marte
         && (dialects::is_uml1(index.roots[0].written())
             || index.elements.iter().any(|element| is_spt(index, *element)));
-    let (carriers, answered, placeless) = (Carriers::new(index), HashSet::new(), IndexSet::new());
+    let (carriers, answered, placeless) = (Carriers::new(index), HashSet::default(), IndexSet::default());
     let mut annotator = Annotator { index, carriers, is_spt, outputs, answered, placeless, diagnostics };
     let roots: HashMap<&str, Element> = index.roots.iter().map(|root| (&*root.source().name, *root)).collect();
     for finding in findings {
@@ -136,7 +135,7 @@ fn copies(
     splices: Vec<Vec<Splice>>,
     diagnostics: &mut Diagnostics,
 ) -> Result<Vec<(PathBuf, Vec<u8>)>, Failed> {
-    let mut by_path: IndexMap<&Path, Vec<_>> = IndexMap::new();
+    let mut by_path: IndexMap<&Path, Vec<_>> = IndexMap::default();
     files
         .sources
         .iter()
@@ -221,7 +220,7 @@ impl<'d> Annotator<'d> {
     }
 
     fn report(&mut self) -> Result<(), Failed> {
-        let mut open: IndexSet<Name> = IndexSet::new();
+        let mut open: IndexSet<Name> = IndexSet::default();
         for &base in &self.index.elements {
             for Stored { tag, text: old, slot, at, .. } in stored(self.index, base) {
                 let request = request(tag, old, &self.outputs);

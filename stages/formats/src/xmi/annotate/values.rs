@@ -1,7 +1,6 @@
 //! The text of a result, in the language of MARTE or of SPT.
 
-use std::collections::HashSet;
-
+use perfcast_metamodels::collections::HashSet;
 use perfcast_metamodels::expr::tuple;
 use perfcast_metamodels::marte::{Nfp, tvl};
 use perfcast_metamodels::quantity::{Dimension, Unit};

@@ -1,7 +1,6 @@
 //! A profile may derive its own stereotypes from MARTE's. An element that has one gets MARTE's too.
 
-use std::collections::HashMap;
-
+use perfcast_metamodels::collections::HashMap;
 use perfcast_metamodels::marte::Stereotype;
 use perfcast_metamodels::{Diagnostics, enumerate, reach};
 
@@ -18,7 +17,8 @@ const WITHIN_MARTE: [(&str, &str); 3] =
     [("SaExecHost", "GaExecHost"), ("SaCommHost", "GaCommHost"), ("SaCommStep", "GaCommStep")];
 
 pub fn mark(index: &Index, rewrite: &mut Rewrite, diagnostics: &mut Diagnostics) {
-    let mut generals: HashMap<&str, Vec<&str>> = WITHIN_MARTE.map(|(special, general)| (special, vec![general])).into();
+    let mut generals: HashMap<&str, Vec<&str>> =
+        WITHIN_MARTE.map(|(special, general)| (special, vec![general])).into_iter().collect();
     for &derived in &index.stereotypes {
         for relation in derived.children_named("generalization") {
             let named = index.follow(relation, "general").find_map(|general| general.value_of("name"));

@@ -1,6 +1,6 @@
 //! What Enterprise Architect and Visual Paradigm keep in forms of their own: stereotypes, tags, and kinds of message.
 
-use std::collections::HashMap;
+use perfcast_metamodels::collections::HashMap;
 
 use super::{UNSTEREOTYPED, apply};
 use crate::xmi::index::{Index, Metaclass, metaclass, type_name};
@@ -24,7 +24,7 @@ pub fn extension_entries<'d>(index: &Index<'d>, root: Element<'d>) -> impl Itera
 }
 
 pub fn lift<'d>(index: &Index<'d>, root: Element<'d>, rewrite: &mut Rewrite) {
-    let mut numbers = HashMap::new();
+    let mut numbers = HashMap::default();
     for (base, entry) in extension_entries(index, root) {
         let stereotypes = entry.children().filter_map(|child| child.value_of("stereotype")).collect();
         let tagged = entry.children_named("tags").flat_map(Element::children);

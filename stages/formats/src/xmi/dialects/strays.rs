@@ -1,8 +1,7 @@
 //! Visual Paradigm, and at times Enterprise Architect, save nodes and edges outside their activity. This moves them in.
 
-use std::collections::HashMap;
+use perfcast_metamodels::collections::{HashMap, IndexMap, IndexSet};
 
-use indexmap::{IndexMap, IndexSet};
 use petgraph::unionfind::UnionFind;
 
 use crate::xmi::index::{Index, Metaclass, metaclass, type_name};
@@ -45,11 +44,11 @@ pub fn gather(index: &Index, rewrite: &mut Rewrite) {
     let position = |node| nodes.get_index_of(&node).unwrap_or_default();
     let mut connected = UnionFind::new(nodes.len());
     edges.iter().for_each(|(_, from, to)| _ = connected.union(position(*from), position(*to)));
-    let mut diagrams: IndexMap<usize, (Vec<Element>, Vec<Element>)> = IndexMap::new();
+    let mut diagrams: IndexMap<usize, (Vec<Element>, Vec<Element>)> = IndexMap::default();
     nodes.iter().for_each(|node| diagrams.entry(connected.find(position(*node))).or_default().0.push(*node));
     edges.iter().for_each(|(edge, from, _)| diagrams[&connected.find(position(*from))].1.push(*edge));
 
-    let mut homes: HashMap<Element, Id> = HashMap::new();
+    let mut homes: HashMap<Element, Id> = HashMap::default();
     for (nodes, edges) in diagrams.into_values() {
         let named =
             || edges.iter().filter_map(|edge| activity_around(*edge)).find(|activity| own_name(*activity).is_some());

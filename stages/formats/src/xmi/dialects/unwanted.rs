@@ -1,8 +1,7 @@
 //! Of a file that is read only because another refers to it, the structure counts, and the behavior that is referred to.
 //! It may well hold a whole other system with workloads of its own.
 
-use std::collections::HashSet;
-
+use perfcast_metamodels::collections::HashSet;
 use perfcast_metamodels::{Diagnostics, enumerate};
 
 use crate::xmi::index::{Index, Metaclass, is_behavior, metaclass};
@@ -20,7 +19,7 @@ pub fn remove(index: &Index, given: usize, rewrite: &mut Rewrite, diagnostics: &
         return;
     }
     let mut pending: Vec<Element> = index.roots.iter().copied().take(given).collect();
-    let mut wanted: HashSet<Element> = HashSet::new();
+    let mut wanted: HashSet<Element> = HashSet::default();
     // To import a package is mostly to borrow its structure, unless the importer has no behavior and only gathers files.
     let only_gathers = !index.elements.iter().any(|element| element.file() < given && is_behavior(*element));
     let is_import = |element: &Element| {

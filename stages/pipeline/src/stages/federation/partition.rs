@@ -132,8 +132,10 @@ impl Stage for Partition {
         match (&self.way, inputs[0]) {
             (Way::Auto(auto), Model::Sysml(system)) => {
                 perfcast_federation::check_system(system, context.diagnostics)?;
-                let all =
-                    Named::from([(auto.hosts.at.of("Federate1".to_owned()), system.parts.keys().cloned().collect())]);
+                let all = Named::from_iter([(
+                    auto.hosts.at.of("Federate1".to_owned()),
+                    system.parts.keys().cloned().collect(),
+                )]);
                 partition(system, &auto.hosts.at.of(all), context.diagnostics)
                     .map(|partition| Some(Model::Partition(partition)))
             }

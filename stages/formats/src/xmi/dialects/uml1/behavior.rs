@@ -1,8 +1,7 @@
 //! Activity graphs, which are state machines, and the interactions of collaborations.
 
-use std::collections::HashMap;
+use perfcast_metamodels::collections::{HashMap, IndexMap, IndexSet};
 
-use indexmap::{IndexMap, IndexSet};
 use petgraph::graph::DiGraph;
 use petgraph::visit::{DfsPostOrder, Walker};
 
@@ -37,7 +36,7 @@ impl<'d> Lifter<'d, '_> {
             |inner: &Element| is_definition(inner) && !matches!(kind(*inner), "ActivityGraph" | "internalTransition");
         let defined = graph.subtree_where(is_own).filter(|inner| kind(*inner) == "Transition");
         let transitions: IndexSet<Element> = defined.chain(self.targets(graph, "transitions")).collect();
-        let mut exits = Exits::new();
+        let mut exits = Exits::default();
         transitions
             .iter()
             .flat_map(|transition| ids(*transition, "source"))
@@ -112,7 +111,7 @@ impl<'d> Lifter<'d, '_> {
     }
 
     fn interaction(&mut self, interaction: Element<'d>, new: Id) {
-        let mut lifelines: IndexMap<Element, String> = IndexMap::new();
+        let mut lifelines: IndexMap<Element, String> = IndexMap::default();
         for message in self.in_order(self.targets(interaction, "message").collect()) {
             let lifted = self.add(new, "message", "Message", message);
             let action = self.targets(message, "action").next();

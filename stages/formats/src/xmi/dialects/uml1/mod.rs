@@ -4,9 +4,10 @@ mod behavior;
 mod syntax;
 mod tagged;
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::VecDeque;
 
 use perfcast_metamodels::Diagnostics;
+use perfcast_metamodels::collections::HashMap;
 
 pub use self::syntax::{feature, is_uml1};
 use self::syntax::{id, ids, is_definition, kind, owned, text};
@@ -27,7 +28,7 @@ pub fn lift(root: Element, rewrite: &mut Rewrite, diagnostics: &mut Diagnostics)
     let all: Vec<Element> = content().flat_map(|top| top.subtree_where(is_definition)).collect();
     let by_id = all.iter().rev().filter_map(|element| Some((id(*element)?, *element))).collect();
     let new_root = rewrite.add_root("XMI", root);
-    let mut lifter = Lifter { by_id, lifted: HashMap::new(), behaviors: VecDeque::new(), rewrite, diagnostics };
+    let mut lifter = Lifter { by_id, lifted: HashMap::default(), behaviors: VecDeque::new(), rewrite, diagnostics };
     let model = content()
         .find(|top| kind(*top) == "Model")
         .map(|model| lifter.add(new_root, "packagedElement", "Model", model));

@@ -1,6 +1,6 @@
 //! Stereotypes and tagged values, which become applications.
 
-use indexmap::{IndexMap, IndexSet};
+use perfcast_metamodels::collections::{IndexMap, IndexSet};
 
 use super::Lifter;
 use super::syntax::{feature, id, kind, text};
@@ -18,7 +18,7 @@ struct Marks<'d> {
 
 impl<'d> Lifter<'d, '_> {
     pub(super) fn annotations(&mut self, all: &[Element<'d>], root: Id) {
-        let mut marks: IndexMap<Element, Marks> = IndexMap::new();
+        let mut marks: IndexMap<Element, Marks> = IndexMap::default();
         for &element in all {
             match kind(element) {
                 "Stereotype" => {
