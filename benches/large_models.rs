@@ -16,6 +16,9 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const HOSTS: usize = 20;
 
+/// Adds so many actions to a model.
+type Draw = fn(&mut Xmi, usize);
+
 /// The elements of a model, and its stereotype applications.
 #[derive(Default)]
 struct Xmi {
@@ -85,7 +88,7 @@ impl Xmi {
         for call in 0..calls {
             for (end, line) in [("send", 0), ("receive", 1 + call % (HOSTS - 1))] {
                 self.elements += &format!(
-                    "<fragment xmi:type='uml:MessageOccurrenceSpecification' xmi:id='m{call}.{end}' covered='line{line}'/>\n"
+                    "<fragment xmi:type='uml:MessageOccurrenceSpecification' xmi:id='m{call}.{end}' covered='line{line}' message='m{call}'/>\n"
                 );
             }
             self.elements += &format!(
@@ -124,7 +127,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     let scratch = tempfile::tempdir()?;
     let file = scratch.path().join("model.uml");
-    let shapes: [(&str, fn(&mut Xmi, usize)); 3] = [
+    let shapes: [(&str, Draw); 3] = [
         ("one activity", |xmi, actions| xmi.activity("all", actions)),
         ("activities of 20", |xmi, actions| {
             (0..actions / 20).for_each(|number| xmi.activity(&format!("a{number}"), 20))

@@ -44,7 +44,10 @@ pub fn findings(model: &Model, point: &Point) -> Vec<Finding> {
             );
         }
         for (name, node) in activity.flow.all_nodes().filter(|(_, node)| node.id.is_some()) {
-            add(name, &node.id, Subject::Step, of(ElementKind::Step, &steps[&std::ptr::from_ref(node)]));
+            steps
+                .get(&std::ptr::from_ref(node))
+                .into_iter()
+                .for_each(|step| add(name, &node.id, Subject::Step, of(ElementKind::Step, step)));
         }
     }
     for (name, classifier) in model.classifiers.iter().filter(|(_, classifier)| classifier.id.is_some()) {

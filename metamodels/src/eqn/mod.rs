@@ -149,7 +149,7 @@ impl<V> Network<V> {
             .chain(of_stations)
             .chain(self.pools.values().map(|pool| &pool.tokens))
             .collect();
-        self.workloads.values().for_each(|workload| _ = workload.map(|value| Located::from(values.push(value))));
+        values.extend(self.workloads.values().flat_map(Workload::values));
         values.extend(self.nodes.values().flat_map(Node::values));
         values
     }

@@ -34,6 +34,15 @@ pub enum Load<V> {
 }
 
 impl<V> Workload<V> {
+    pub(super) fn values(&self) -> impl Iterator<Item = &Located<V>> {
+        let (first, second, third) = match &self.load {
+            Load::Closed { population, think } => (population, think, &None),
+            Load::Open { interarrival, batch, at } => (interarrival, batch, at),
+            Load::Finite { jobs, at } => (jobs, at, &None),
+        };
+        [first].into_iter().chain(second).chain(third).chain(&self.priority)
+    }
+
     pub(super) fn map<'a, W>(&'a self, mut convert: impl FnMut(&'a Located<V>) -> Located<W>) -> Workload<W> {
         let load = match &self.load {
             Load::Closed { population, think } => {

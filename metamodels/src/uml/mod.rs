@@ -345,7 +345,11 @@ impl Flow {
         let mut flows = vec![self];
         let mut next = 0;
         while let Some(&flow) = flows.get(next) {
-            flows.extend(flow.nodes.values().flat_map(|node| node.kind.flows()));
+            for node in
+                flow.nodes.values().filter(|node| matches!(node.kind, NodeKind::Structured(_) | NodeKind::Loop(_)))
+            {
+                flows.extend(node.kind.flows());
+            }
             next += 1;
         }
         flows

@@ -53,8 +53,8 @@ impl Output<'_> {
         }
         let kind = DocumentKind::Model(model.kind());
         if let Model::Results(results) = model {
-            write(&self.folder.join(RESULTS_JSON), &to_json(kind, model), diagnostics)?;
-            write(&self.folder.join(RESULTS_CSV), &results_csv(results), diagnostics)?;
+            write(&self.folder.join(RESULTS_JSON), to_json(kind, model), diagnostics)?;
+            write(&self.folder.join(RESULTS_CSV), results_csv(results), diagnostics)?;
         }
         let text = link.stage.export().map_or_else(|| to_yaml(kind, model), |export| (export.write)(model));
         write(&self.stage_file(position, link), &text, diagnostics)
@@ -73,7 +73,7 @@ impl Output<'_> {
             diagnostics.warn(&Location::default(), message, "to use it, run it in place of the model");
             return Ok(());
         }
-        write(&path, &sealed(text), diagnostics)
+        write(&path, sealed(text), diagnostics)
     }
 }
 

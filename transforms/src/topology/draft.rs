@@ -136,8 +136,9 @@ impl<'s> Drafts<'s> {
                 draft.kind = Kind::Glue;
             }
         }
-        self.remove_glue();
-        workloads.iter_mut().for_each(|workload| workload.start = self.past_glue(workload.start));
+        let past = self.past_glue();
+        self.remove_glue(&past);
+        workloads.iter_mut().for_each(|workload| workload.start = past[workload.start.0 as usize]);
         self.remove_join_inputs(&self.in_reading_order(&workloads));
 
         let order = self.in_reading_order(&workloads);
@@ -160,24 +161,36 @@ impl<'s> Drafts<'s> {
         }
     }
 
-    /// The first node from here that does something. Glue before a join stays, as the join tells its inputs by it.
-    fn past_glue(&self, start: DraftId) -> DraftId {
-        /// Ends the search in a cycle of glue, which validation then reports.
-        const LONGEST_CHAIN: usize = 1000;
-        let onward = |id: &DraftId| match (&self[*id].kind, &self[*id].next) {
+    /// For each draft, the first from there that does something. Glue before a join stays, as the join tells its inputs by
+    /// it. So does one piece of a cycle of glue, which validation then reports.
+    fn past_glue(&self) -> Vec<DraftId> {
+        let onward = |id: DraftId| match (&self[id].kind, &self[id].next) {
             (Kind::Glue, Onward::To(next)) if !matches!(self[*next].kind, Kind::Join(_)) => Some(*next),
             _ => None,
         };
-        std::iter::successors(Some(start), onward).take(LONGEST_CHAIN).last().unwrap_or(start)
+        let mut past: Vec<Option<DraftId>> = vec![None; self.0.len()];
+        let mut chain = Vec::new();
+        for start in (0..self.0.len() as u32).map(DraftId) {
+            let mut id = start;
+            // A draft on the chain stands for itself until the chain's end is known, which is what ends a cycle.
+            let end = loop {
+                if let Some(known) = past[id.0 as usize] {
+                    break known;
+                }
+                past[id.0 as usize] = Some(id);
+                chain.push(id);
+                id = onward(id).unwrap_or(id);
+            };
+            chain.drain(..).for_each(|id| past[id.0 as usize] = Some(end));
+        }
+        past.into_iter().flatten().collect()
     }
 
     fn is_end(&self, id: DraftId) -> bool {
         matches!((&self[id].kind, &self[id].next), (Kind::Glue, Onward::End))
     }
 
-    fn remove_glue(&mut self) {
-        let ids = || (0..self.0.len() as u32).map(DraftId);
-        let past: Vec<DraftId> = ids().map(|id| self.past_glue(id)).collect();
+    fn remove_glue(&mut self, past: &[DraftId]) {
         let ends: Vec<bool> = past.iter().map(|id| self.is_end(*id)).collect();
         let skip = |id: &mut DraftId| *id = past[id.0 as usize];
         for draft in &mut self.0 {

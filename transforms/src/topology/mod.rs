@@ -36,6 +36,7 @@ use self::signals::Signals;
 use crate::Routes;
 use crate::assumptions::{Assumption, Assumptions};
 
+/// The network's references hold. Whether its flow can work is for `validate` or `parameterize` to find.
 pub fn topology(schema: &Schema, diagnostics: &mut Diagnostics) -> Result<Topology, Failed> {
     let mut assumptions = Assumptions::default();
     let mut builder = Builder {
@@ -103,7 +104,6 @@ pub fn topology(schema: &Schema, diagnostics: &mut Diagnostics) -> Result<Topolo
             "give the steps a `hostDemand`, or fill in the pipeline that `perfcast init` writes for the model",
         );
     }
-    network.validate(diagnostics);
     diagnostics.unless_failed(network)
 }
 
@@ -221,10 +221,9 @@ impl<'s> Builder<'s, '_> {
 
     fn note_what_never_runs(&mut self) {
         for (name, activity) in &self.schema.behavior.activities {
-            let unvisited =
-                activity.flow.all_nodes().filter(|(_, node)| !self.visited.contains(&std::ptr::from_ref(*node)));
-            let unvisited: Vec<(&Name, &Node)> = unvisited.collect();
-            if unvisited.len() < activity.flow.all_nodes().count() {
+            let (visited, unvisited): (Vec<_>, Vec<_>) =
+                activity.flow.all_nodes().partition(|(_, node)| self.visited.contains(&std::ptr::from_ref(*node)));
+            if !visited.is_empty() {
                 self.assumptions.note_unused(name, &activity.marte, &[]);
                 let actions = unvisited.into_iter().filter(|(_, node)| !node.kind.is_control());
                 actions.for_each(|(name, _)| self.assumptions.note(Assumption::Unreachable, name));

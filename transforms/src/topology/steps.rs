@@ -27,18 +27,24 @@ const EDGE_INPUTS: &[Input] = STEP_INPUTS.split_at(3).1;
 
 /// The name under which each action's time is reported: its own, with its activity's where another activity has it too.
 pub fn names(schema: &Schema) -> HashMap<*const Node, Name> {
-    let activities = || schema.behavior.activities.iter();
-    let nodes = || {
-        activities().flat_map(|(activity, body)| body.flow.all_nodes().map(move |(name, node)| (activity, name, node)))
-    };
-    let mut uses: HashMap<&Name, usize> = HashMap::default();
-    nodes().for_each(|(_, name, _)| *uses.entry(name).or_default() += 1);
-    let mut unique = UniqueNames::default();
-    let named = nodes().map(|(activity, name, node)| {
-        let wanted = if uses[name] > 1 { format!("{activity}::{name}") } else { name.to_string() };
-        (std::ptr::from_ref(node), name.at.of(unique.claim(&wanted)))
+    let activities = schema.behavior.activities.iter();
+    let nodes =
+        activities.flat_map(|(activity, body)| body.flow.all_nodes().map(move |(name, node)| (activity, name, node)));
+    let nodes: Vec<_> = nodes.filter(|(.., node)| is_step(node)).collect();
+    let mut uses: HashMap<&str, usize> = HashMap::with_capacity_and_hasher(nodes.len(), Default::default());
+    nodes.iter().for_each(|(_, name, _)| *uses.entry(name).or_default() += 1);
+    let mut qualified = UniqueNames::default();
+    let named = nodes.iter().map(|&(activity, name, node)| {
+        let mut claims = std::iter::repeat_with(|| qualified.claim(&format!("{activity}::{name}")));
+        let own = if uses[name.as_str()] > 1 { claims.find(|claim| !uses.contains_key(claim.as_str())) } else { None };
+        (std::ptr::from_ref(node), name.at.of(own.unwrap_or_else(|| name.to_string())))
     });
     named.collect()
+}
+
+/// Most control nodes have nothing to do, and so need no name and no drafts.
+fn is_step(node: &Node) -> bool {
+    !node.kind.is_control() || node.marte.is_some()
 }
 
 /// The drafts of one step's work, in a row.
@@ -56,8 +62,7 @@ impl<'s> Builder<'s, '_> {
     pub(super) fn node(&mut self, layout: &Layout<'s, '_>, index: NodeIndex, held: &Pools<'s>, tail: &mut DraftId) {
         let Some(node) = layout.graph.graph[index].node else { return };
         self.visited.insert(node);
-        // Most control nodes have nothing to do, and so need no drafts.
-        if node.kind.is_control() && node.marte.is_none() {
+        if !is_step(node) {
             return;
         }
         let name = self.step_names[&std::ptr::from_ref(node)].clone();
@@ -372,7 +377,7 @@ pub fn step_components(schema: &Schema) -> HashMap<String, &Name> {
         while let Some((flow, outer)) = pending.pop() {
             for node in flow.nodes.values() {
                 let component = activity.represented(node).next().unwrap_or(outer);
-                components.insert(names[&std::ptr::from_ref(node)].to_string(), component);
+                components.extend(names.get(&std::ptr::from_ref(node)).map(|name| (name.to_string(), component)));
                 pending.extend(node.kind.flows().into_iter().map(|inner| (inner, component)));
             }
             let of_source = |edge: &'_ Edge| activity.represented(&flow.nodes[&edge.from]).next().unwrap_or(outer);

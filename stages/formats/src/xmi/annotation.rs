@@ -16,6 +16,9 @@ use crate::xml::Element;
 
 pub const SPT_LOADS: [&str; 2] = ["PAopenLoad", "PAclosedLoad"];
 
+/// A count with the word for what it counts, and the service that `servDemand` pairs it with.
+type Service<'d> = (Located<(Nfp, Option<String>)>, Option<Element<'d>>);
+
 /// Whether an element has a stereotype or an input of the SPT profile. Only letter case tells its `PAstep` from MARTE's.
 pub fn is_spt<'d>(index: &Index<'d>, element: Element<'d>) -> bool {
     index.applied_to(element).iter().any(|&application| {
@@ -208,12 +211,7 @@ impl<'d> Reader<'d> {
 
     /// A step without a demand of its own takes `servCount` times the demand of each service. That of a service which
     /// states none is a variable of its name.
-    fn services_to_demand(
-        &mut self,
-        step: Element<'d>,
-        services: Vec<(Located<(Nfp, Option<String>)>, Option<Element<'d>>)>,
-        marte: &mut Annotation,
-    ) {
+    fn services_to_demand(&mut self, step: Element<'d>, services: Vec<Service<'d>>, marte: &mut Annotation) {
         let mut terms = Vec::new();
         for (Located { value: (count, unit), at }, service) in services {
             let Some(name) = service.map(label).or(unit).filter(|_| marte.demand().is_empty()) else {

@@ -46,6 +46,10 @@ pub fn lifeline_at<'d>(index: &Index<'d>, message: Element<'d>, end: &str) -> Op
 }
 
 pub fn first_message<'d>(index: &Index<'d>, interaction: Element<'d>) -> Option<Element<'d>> {
+    let first = fragments_in(interaction).next();
+    if let Some(message) = first.and_then(|first| index.follow(first, "message").next()) {
+        return Some(message);
+    }
     let messages = interaction.children_named("message");
     let by_end: HashMap<Element, Element> = messages
         .flat_map(|message| {

@@ -5,18 +5,12 @@ use perfcast_metamodels::collections::HashMap;
 use super::Reader;
 use super::index::{Index, Metaclass};
 use super::naming::own_name;
-use super::structure::{is_resource, type_of};
+use super::roles::{is_resource, stands_for};
 use crate::xml::Element;
 
 /// The lifelines that have a pool or a host of their own. Those of one name and type in other diagrams share it.
 #[derive(Default)]
 pub struct Lifelines<'d>(HashMap<(String, Option<Element<'d>>), Element<'d>>);
-
-/// What an element stands for, then what that stands for, and so on.
-pub fn stands_for<'d>(index: &Index<'d>, element: Element<'d>) -> impl Iterator<Item = Element<'d>> {
-    // A lifeline, a part, an instance and its class make the longest chain that is no circle.
-    std::iter::successors(type_of(index, element), |element| type_of(index, *element)).take(4)
-}
 
 impl<'d> Lifelines<'d> {
     pub fn new(index: &Index<'d>) -> Lifelines<'d> {

@@ -14,6 +14,7 @@ mod interaction;
 mod lanes;
 mod lifelines;
 mod naming;
+mod roles;
 mod structure;
 mod tag;
 mod use_cases;

@@ -6,9 +6,10 @@ use perfcast_metamodels::uml::{Classifier, ClassifierKind};
 use perfcast_metamodels::{Name, Named, UniqueNames};
 
 use super::index::{Index, Metaclass, metaclass};
-use super::lifelines::{Lifelines, stands_for};
+use super::lifelines::Lifelines;
 use super::naming::{label, own_name};
-use super::tag::{TagName, has_tag, is_any_of, stereotype};
+use super::roles::{is_resource, stands_for, type_of};
+use super::tag::stereotype;
 use super::{Reader, naming};
 use crate::xml::Element;
 
@@ -31,26 +32,6 @@ fn kind<'d>(index: &Index<'d>, element: Element<'d>) -> ClassifierKind {
         _ if type_of(index, element).is_some_and(|class| metaclass(class) == Metaclass::Node) => ClassifierKind::Node,
         _ => ClassifierKind::Instance,
     }
-}
-
-/// What a part, an instance, a lane or a lifeline stands for.
-pub fn type_of<'d>(index: &Index<'d>, element: Element<'d>) -> Option<Element<'d>> {
-    let named = || {
-        index.applied_to(element).iter().find_map(|application| index.follow_to_base(*application, "instance").next())
-    };
-    ["type", "classifier", "represents"]
-        .into_iter()
-        .find_map(|feature| index.follow(element, feature).next())
-        .or_else(named)
-}
-
-/// Whether an element that need not be a classifier has a pool or a host of its own, or is one.
-pub fn is_resource<'d>(index: &Index<'d>, element: Element<'d>) -> bool {
-    let is_lane = matches!(metaclass(element), Metaclass::Partition | Metaclass::Lifeline);
-    index.applied_to(element).iter().any(|&application| {
-        has_tag(application, |tag| tag == TagName::PoolSize || (tag == TagName::Host && is_lane))
-            || is_any_of(application, &["GaExecHost", "GaCommHost", "PaLogicalResource", "PaRunTInstance"])
-    })
 }
 
 /// Picks the elements that are classifiers, or that the model uses as if they were, and names them.

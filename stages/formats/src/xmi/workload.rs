@@ -11,8 +11,8 @@ use super::Reader;
 use super::annotation::SPT_LOADS;
 use super::index::{Metaclass, metaclass};
 use super::interaction::{first_message, lifeline_at};
-use super::lifelines::stands_for;
 use super::naming::label;
+use super::roles::stands_for;
 use super::tag::{TagName, Written, is_any_of, stereotype, tags};
 use crate::xml::Element;
 

@@ -47,6 +47,7 @@ pub const SUPPLY: &str = "supply";
 pub const PROFILE: &str = "profile";
 pub const FEDERATE: &str = "federate";
 pub const REPLAY: &str = "replay";
+const PARAMETERIZE: &str = "parameterize";
 pub const SIMULATE: &str = "simulate";
 
 pub const REGISTRY: [Registration; 12] = [
@@ -60,7 +61,7 @@ pub const REGISTRY: [Registration; 12] = [
     Registration { name: READ, advances: None, build: read::build },
     Registration { name: "platform", advances: Some((Kind::Uml, Kind::Platform)), build: platform },
     Registration { name: "topology", advances: Some((Kind::Platform, Kind::Topology)), build: topology },
-    Registration { name: "parameterize", advances: Some((Kind::Topology, Kind::Eqn)), build: parameterize },
+    Registration { name: PARAMETERIZE, advances: Some((Kind::Topology, Kind::Eqn)), build: parameterize },
     Registration { name: SIMULATE, advances: Some((Kind::Eqn, Kind::Results)), build: simulate::build },
 ];
 
@@ -92,9 +93,17 @@ fn platform(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
 
 fn topology(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
     let NoOptions {} = setup.options.read(&mut setup.workspace.diagnostics)?;
-    transformation(Kind::Platform, Kind::Topology, |model, diagnostics| {
+    // `parameterize` checks all that this would, and on a large model each check takes a tenth of the time.
+    let is_last = setup.request.until.as_ref().is_some_and(|until| until.value != PARAMETERIZE)
+        || !setup.later.first().is_some_and(|next| next.name.value == PARAMETERIZE && next.from.is_empty());
+    transformation(Kind::Platform, Kind::Topology, move |model, diagnostics| {
         let Model::Platform(schema) = model else { return None };
-        Some(transforms::topology(schema, diagnostics).map(Model::Topology))
+        let topology = transforms::topology(schema, diagnostics).inspect(|topology| {
+            if is_last {
+                topology.validate(diagnostics)
+            }
+        });
+        Some(topology.and_then(|topology| diagnostics.unless_failed(Model::Topology(topology))))
     })
 }
 
