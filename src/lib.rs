@@ -27,8 +27,17 @@ use perfcast_report::Colour;
 /// What a simulation found. The types mirror `results.json`.
 pub mod results {
     pub use perfcast_metamodels::results::{
-        Assignment, Element, ElementKind, Measure, Metric, MetricUnit, ParameterValue, Point, RankedPartition, Results,
-        Status, Wait,
+        Adaptation, Assignment, Element, ElementKind, Measure, Metric, MetricUnit, ParameterValue, Point,
+        RankedPartition, Request, Results, Series, Slice, Status, Wait,
+    };
+}
+
+pub mod interpreters {
+    #![doc = include_str!("../docs/interpreters.md")]
+
+    pub use perfcast_pipeline::interpreters::{
+        Answer, BUILT_IN, Counter, Failure, Flow, Interpreter, NodeKind, Replica, Selector, Site, Stale, Station, Step,
+        Wait,
     };
 }
 
@@ -78,6 +87,23 @@ impl Run {
     /// Sets the widest acceptable interval, as a share of its mean.
     pub fn precision(mut self, share: f64) -> Run {
         self.request.simulate.precision = Some(Expr::Number(share).into());
+        self
+    }
+
+    /// Simulates the failures that a Palladio model describes.
+    pub fn failures(mut self) -> Run {
+        self.request.failures = true;
+        self
+    }
+
+    /// Registers an interpreter. Before the run, `prepare` makes one for each node that is selected, or says why it cannot.
+    pub fn interpreter<I: interpreters::Interpreter + 'static>(
+        mut self,
+        selector: interpreters::Selector,
+        priority: i32,
+        prepare: impl Fn(&mut interpreters::Site<'_>) -> Result<I, String> + Send + Sync + 'static,
+    ) -> Run {
+        self.request.interpreters.add(selector, priority, prepare);
         self
     }
 

@@ -2,6 +2,7 @@
 //!
 //! A design travels from [`uml`] through [`platform`] and [`topology`] to [`eqn`], and ends as [`results`].
 //! A [`sysml`] system becomes such a design through [`federation`].
+//! A [`pcm`] model becomes a network in one step.
 //! This crate knows no files. It is internal to perfcast: only the `perfcast` crate has a stable API.
 
 pub mod collections;
@@ -14,6 +15,7 @@ pub mod marte;
 mod model;
 mod names;
 pub mod parameters;
+pub mod pcm;
 pub mod platform;
 pub mod quantity;
 mod reach;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::expr::Expr;
 use crate::parameters::Parameters;
-use crate::{Diagnostics, Location, Name, Named, eqn, federation, platform, results, sysml, topology, uml};
+use crate::{Diagnostics, Location, Name, Named, eqn, federation, pcm, platform, results, sysml, topology, uml};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(untagged)]
@@ -14,6 +14,7 @@ pub enum Model {
     Profile(federation::Profile),
     Federation(Box<federation::Design>),
     Uml(uml::Model),
+    Pcm(Box<pcm::Model>),
     Platform(platform::Schema),
     Topology(topology::Topology),
     Eqn(eqn::Network),
@@ -29,6 +30,7 @@ pub enum Kind {
     /// It serves wherever a UML model does.
     Federation,
     Uml,
+    Pcm,
     Platform,
     Topology,
     Eqn,
@@ -36,9 +38,9 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub const ALL: [Kind; 9] = {
+    pub const ALL: [Kind; 10] = {
         use Kind::*;
-        [Sysml, Partition, Profile, Federation, Uml, Platform, Topology, Eqn, Results]
+        [Sysml, Partition, Profile, Federation, Uml, Pcm, Platform, Topology, Eqn, Results]
     };
 
     pub fn serves_as(self, needed: Kind) -> bool {
@@ -56,6 +58,7 @@ impl Model {
             Model::Profile(_) => Kind::Profile,
             Model::Federation(_) => Kind::Federation,
             Model::Uml(_) => Kind::Uml,
+            Model::Pcm(_) => Kind::Pcm,
             Model::Platform(_) => Kind::Platform,
             Model::Topology(_) => Kind::Topology,
             Model::Eqn(_) => Kind::Eqn,
@@ -82,7 +85,7 @@ impl Model {
             Model::Platform(schema) => schema.validate(diagnostics),
             Model::Topology(topology) => topology.validate(diagnostics),
             Model::Eqn(network) => network.validate(diagnostics),
-            Model::Results(_) => {}
+            Model::Pcm(_) | Model::Results(_) => {}
         }
     }
 
@@ -129,11 +132,11 @@ impl Model {
                 &mut topology.parameters
             }
             Model::Eqn(network) => {
-                network.values().into_iter().for_each(|expr| note(&expr.at, expr));
+                network.exprs().into_iter().for_each(|expr| note(&expr.at, expr));
                 &mut network.parameters
             }
             // The counts of a profile hold for the values that it was made with.
-            Model::Profile(_) | Model::Results(_) => return None,
+            Model::Profile(_) | Model::Pcm(_) | Model::Results(_) => return None,
         };
         for (name, values) in &parameters.0 {
             values.0.iter().for_each(|value| note(&name.at, value));

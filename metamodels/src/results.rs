@@ -69,6 +69,68 @@ pub struct Point {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub waiting: Vec<Wait>,
     pub metrics: Vec<Metric>,
+    /// The course of a run whose load or configuration changes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub series: Vec<Series>,
+    /// The first changes that rules made in the first replication.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub adaptations: Vec<Adaptation>,
+    /// The first requests to end in the first replication, if `simulate` was asked to `log` them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub requests: Vec<Request>,
+}
+
+/// One metric over time.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Series {
+    pub kind: ElementKind,
+    pub element: String,
+    pub metric: Measure,
+    pub unit: MetricUnit,
+    pub slices: Vec<Slice>,
+}
+
+/// An estimate, across the replications, for the time since the slice before.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Slice {
+    /// When the slice ends.
+    pub time: f64,
+    pub mean: Option<f64>,
+    pub low: Option<f64>,
+    pub high: Option<f64>,
+}
+
+/// A change that a rule made.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Adaptation {
+    /// When it took effect.
+    pub time: f64,
+    /// When the rule decided on it.
+    pub decided: f64,
+    pub rule: String,
+    pub knob: String,
+    pub from: f64,
+    pub to: f64,
+}
+
+/// One request.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Request {
+    pub workload: String,
+    /// When it ended.
+    pub time: f64,
+    pub response_time: f64,
+    /// The type of its failure, if it failed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failure: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -136,6 +198,13 @@ pub enum ElementKind {
     /// The jobs that stand for one thread or one kind of message.
     Class,
     Federate,
+    /// A type of failure.
+    Failure,
+    /// A number that curves or rules change.
+    Knob,
+    Rule,
+    /// What an interpreter of the user's adds up.
+    Counter,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -166,6 +235,18 @@ pub enum Measure {
     HoldingBack,
     /// In logical seconds.
     Lookahead,
+    /// The share of the requests that a type of failure ends.
+    FailureRate,
+    /// The servers provided, summed over the measured time.
+    ServerSeconds,
+    /// A knob's mean over time, in base units.
+    Value,
+    /// A rule's changes in one replication.
+    Adaptations,
+    /// A counter's growth for each second.
+    Rate,
+    /// A counter's growth for each request that ends.
+    PerRequest,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -190,6 +271,19 @@ impl Point {
     }
 }
 
+impl Series {
+    /// A series of the same metric, which has no slice yet.
+    pub fn of(metric: &Metric) -> Series {
+        Series {
+            kind: metric.kind,
+            element: metric.element.clone(),
+            metric: metric.metric,
+            unit: metric.unit,
+            slices: Vec::new(),
+        }
+    }
+}
+
 impl Element {
     pub fn new(kind: ElementKind, element: &str) -> Element {
         Element { kind, element: element.to_owned() }
@@ -200,14 +294,17 @@ impl Metric {
     /// A metric that has no value yet.
     pub fn new(kind: ElementKind, element: &str, metric: Measure) -> Metric {
         let unit = match metric {
-            Measure::Throughput => MetricUnit::PerSecond,
+            Measure::Throughput | Measure::Rate => MetricUnit::PerSecond,
             Measure::Speedup => MetricUnit::Ratio,
             Measure::SuccessRate
+            | Measure::FailureRate
             | Measure::Utilization
             | Measure::Computing
             | Measure::Blocked
             | Measure::HoldingBack => MetricUnit::Fraction,
-            Measure::Population | Measure::Backlog => MetricUnit::Count,
+            Measure::Population | Measure::Backlog | Measure::Value | Measure::Adaptations | Measure::PerRequest => {
+                MetricUnit::Count
+            }
             Measure::ResponseTime
             | Measure::ResponseTimeP50
             | Measure::ResponseTimeP95
@@ -215,6 +312,7 @@ impl Metric {
             | Measure::WaitingTime
             | Measure::ExecutionTime
             | Measure::SequentialTime
+            | Measure::ServerSeconds
             | Measure::Lookahead => MetricUnit::Seconds,
         };
         Metric { kind, element: element.to_owned(), metric, unit, mean: None, low: None, high: None }

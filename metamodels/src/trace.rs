@@ -67,6 +67,28 @@ pub enum Rule {
     IterationsToGeometric,
     DemandsToOne,
     ValueAsGiven,
+
+    ScenarioToWorkload,
+    ResourceToStation,
+    LinkToStation,
+    ContainerToHost,
+    PassiveResourceToPool,
+    DemandToService,
+    DelayToDelay,
+    OperationToCall,
+    CallToTransfer,
+    BranchToRouter,
+    LoopToRepeat,
+    EventToSpawn,
+    VariableToSet,
+    FailureToFail,
+    RecoveryToRecover,
+    DefectToError,
+    TextToNumber,
+    EvolutionToCurve,
+    PolicyToRule,
+
+    StereotypeToNode,
 }
 
 impl Trace {

@@ -52,7 +52,7 @@ pub enum Format {
 
 #[derive(Args)]
 pub struct Input {
-    /// A pipeline, a UML or SysML model, a queueing network, or a model that a run has saved; or the XMI files of one model
+    /// A pipeline, a model, a queueing network or a saved file; the files of one model; or the folder of a Palladio model
     #[arg(required = true, value_name = "INPUT")]
     pub input: Vec<PathBuf>,
     /// Give a variable a value, such as `rate=20` or `think=2s`. Several values make a sweep
@@ -61,6 +61,9 @@ pub struct Input {
     /// Stop after this stage
     #[arg(long, value_name = "STAGE")]
     until: Option<String>,
+    /// Simulate the failures that a Palladio model describes
+    #[arg(long)]
+    failures: bool,
 }
 
 #[derive(Args)]
@@ -97,6 +100,12 @@ pub struct Run {
     /// The steps that one point may take before it gives up on the precision [default: 2e9]
     #[arg(long, value_name = "N", value_parser = value)]
     budget: Option<Located<Expr>>,
+    /// Give time series, in slices of this length [default: a hundredth of the horizon, if the model changes over time]
+    #[arg(long, value_name = "TIME", value_parser = value)]
+    interval: Option<Located<Expr>>,
+    /// List this many single requests in the results, from the first replication
+    #[arg(long, value_name = "N", value_parser = value)]
+    log: Option<Located<Expr>>,
 }
 
 fn value(text: &str) -> Result<Located<Expr>, String> {
@@ -112,16 +121,40 @@ impl Input {
     pub fn request(&self) -> Request {
         let mut settings = Parameters::default();
         self.set.iter().for_each(|(name, values)| settings.set(name, values.clone()));
-        Request { settings, until: self.until.clone().map(Name::from), ..Request::default() }
+        Request { settings, until: self.until.clone().map(Name::from), failures: self.failures, ..Request::default() }
     }
 }
 
 impl Run {
     pub fn request(self) -> Request {
-        let Run { input, out, seed, precision, confidence, replications, horizon, warmup, budget, threads, json: _ } =
-            self;
+        let Run {
+            input,
+            out,
+            seed,
+            precision,
+            confidence,
+            replications,
+            horizon,
+            warmup,
+            budget,
+            threads,
+            interval,
+            log,
+            json: _,
+        } = self;
         Request {
-            simulate: SimulateOptions { seed, precision, confidence, replications, horizon, warmup, budget, threads },
+            simulate: SimulateOptions {
+                seed,
+                precision,
+                confidence,
+                replications,
+                horizon,
+                warmup,
+                budget,
+                threads,
+                interval,
+                log,
+            },
             out: out.or_else(|| Some(Path::new("out").join(input.input[0].file_stem().unwrap_or_default()))),
             ..input.request()
         }

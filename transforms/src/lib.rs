@@ -2,7 +2,10 @@
 //!
 //! This crate knows no files and no engine. It is internal to perfcast: only the `perfcast` crate has a stable API.
 
+mod adapt;
+pub mod assemble;
 mod assumptions;
+mod attach;
 pub mod federate;
 mod findings;
 mod interactions;
@@ -13,6 +16,8 @@ pub mod supply;
 pub mod system;
 mod topology;
 
+pub use adapt::Adaptation;
+pub use attach::{Attachment, attach};
 pub use findings::findings;
 pub use parameterize::{Options, parameterize};
 pub use platform::platform;

@@ -196,8 +196,13 @@ pub fn system_to_network(
         .iter()
         .for_each(|flow| system.parts.get_index_of(&flow.from).into_iter().for_each(|from| outgoing[from].push(flow)));
     for (index, (name, part)) in system.parts.iter().enumerate() {
-        let station =
-            Station { discipline: Default::default(), servers: part.servers.clone(), speed: None, capacity: None };
+        let station = Station {
+            discipline: Default::default(),
+            servers: part.servers.clone(),
+            speed: None,
+            capacity: None,
+            outages: None,
+        };
         network.stations.insert(name.clone(), station);
         let initial = part.jobs.clone().map(|jobs| ("jobs", Load::Finite { jobs, at: None }));
         for (what, load) in initial.into_iter().chain(

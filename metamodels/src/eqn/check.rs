@@ -7,7 +7,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::bound::{Action, Load, Network, Node, NodeId};
 use super::flow::mark;
-use super::tokens;
+use super::{Scopes, tokens};
 use crate::collections::HashSet;
 use crate::{Diagnostics, enumerate};
 
@@ -23,6 +23,9 @@ pub(super) fn flow(network: &Network, certainty: Certainty, diagnostics: &mut Di
     let ends = network.can_end(|_| false);
     let has_timeless_loop = timeless_loops(network, &reachable, &ends, certainty, diagnostics);
     joins(network, &reachable, certainty, diagnostics);
+    if certainty.references {
+        Scopes::of(network).check(network, diagnostics);
+    }
     if certainty.references && !has_timeless_loop {
         endless_requests(network, &ends, diagnostics);
     }
@@ -34,6 +37,7 @@ pub(super) fn flow(network: &Network, certainty: Certainty, diagnostics: &mut Di
 /// Whether simulated time can pass while a job is at this node, however idle the system is.
 fn takes_time(network: &Network, node: &Node, certainty: Certainty) -> bool {
     node.time().is_some_and(|time| !time.is_zero())
+        || matches!(node.action, Action::Error(_))
         || node.awaited_pool().is_some_and(|pool| !certainty.values || network.pools[pool.index()].is_signal())
 }
 
@@ -66,7 +70,7 @@ fn timeless_loops(
         }
     }
     for workload in network.workloads.iter().filter(|_| !found) {
-        if matches!(&workload.load, Load::Closed { population: 1.., think } if think.is_zero())
+        if matches!(&workload.load, Load::Closed { peak: 1.., think, .. } if think.is_zero())
             && !timed[workload.start.index()]
         {
             let message = format!("the users of `{}` loop without taking any time", workload.name);

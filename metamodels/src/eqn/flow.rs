@@ -3,7 +3,7 @@
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{Dfs, Walker};
 
-use super::bound::{Action, Network, Node, NodeId, Target};
+use super::bound::{Action, Network, Node, NodeId};
 
 impl From<NodeId> for NodeIndex {
     fn from(id: NodeId) -> NodeIndex {
@@ -64,10 +64,7 @@ impl Node {
 
     /// Whether a job that has finished this node's action can end, given [`Network::can_end`].
     pub fn ends_after(&self, ends: &[bool]) -> bool {
-        self.next.iter().any(|(target, _)| match target {
-            Target::Node(id) => ends[id.index()],
-            Target::End => true,
-        })
+        self.targets().any(|target| target.node().is_none_or(|id| ends[id.index()]))
     }
 }
 

@@ -3,11 +3,14 @@
 //! A [`Network`] is the form that people read and write, with names and expressions. Binding it to values for its
 //! variables checks it whole and gives a [`bound::Network`], the only form that the engine accepts.
 
+mod adaptation;
 mod bind;
 pub mod bound;
 mod check;
+mod extras;
 mod flow;
 mod node;
+mod scopes;
 mod tokens;
 mod visits;
 mod workload;
@@ -16,10 +19,17 @@ use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
+pub use adaptation::{
+    Across, Balancer, Comparison, Condition, Curve, Gauge, Host, Junction, Knob, Pause, Property, Rule, Shape, Watched,
+    is_copy_of,
+};
+pub use extras::{ANY_FAILURE, Assignments, Extras, Stereotypes};
 pub use node::{Action, END, Next, Node, TokenAction};
+pub use scopes::Scopes;
 pub use tokens::MOST_WORK;
 pub use workload::{Load, Workload};
 
+use crate::collections::IndexMap;
 use crate::expr::Expr;
 use crate::parameters::Parameters;
 use crate::trace::Trace;
@@ -41,8 +51,14 @@ pub struct Network<V = Expr> {
     pub stations: Named<Station<V>>,
     #[serde(skip_serializing_if = "Named::is_empty")]
     pub pools: Named<Pool<V>>,
+    #[serde(skip_serializing_if = "Named::is_empty")]
+    pub hosts: Named<Host>,
     pub workloads: Located<Named<Workload<V>>>,
     pub nodes: Named<Node<V>>,
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub curves: IndexMap<Located<Knob>, Curve>,
+    #[serde(skip_serializing_if = "Named::is_empty")]
+    pub rules: Named<Rule>,
     #[serde(skip_serializing_if = "Trace::is_empty")]
     pub trace: Trace,
 }
@@ -68,6 +84,18 @@ pub struct Station<V> {
     pub speed: Option<Located<V>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub capacity: Option<Located<V>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub outages: Option<Outages<V>>,
+}
+
+/// A station is up and down in turn, for exponential times with these means. A job that finds it down fails.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Outages<V> {
+    pub mttf: Located<V>,
+    pub mttr: Located<V>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failure: Option<Name>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -109,6 +137,9 @@ impl<V> Default for Network<V> {
             pools: Named::default(),
             workloads: Located::default(),
             nodes: Named::default(),
+            hosts: Named::default(),
+            curves: IndexMap::default(),
+            rules: Named::default(),
             trace: Trace::default(),
         }
     }
@@ -130,16 +161,24 @@ impl<V> Network<V> {
                 servers: station.servers.as_ref().map(|value| located(name, value)),
                 speed: station.speed.as_ref().map(|value| located(name, value)),
                 capacity: station.capacity.as_ref().map(|value| located(name, value)),
+                outages: station.outages.as_ref().map(|outages| Outages {
+                    mttf: located(name, &outages.mttf),
+                    mttr: located(name, &outages.mttr),
+                    failure: outages.failure.clone(),
+                }),
             }),
             pools: each(&self.pools, |name, pool| Pool { tokens: located(name, &pool.tokens) }),
             workloads: (self.workloads.at)
                 .of(each(&self.workloads, |name, load| load.map(|value| located(name, value)))),
             nodes: each(&self.nodes, |name, node| node.map(|value| located(name, value))),
+            hosts: self.hosts.clone(),
+            curves: self.curves.clone(),
+            rules: self.rules.clone(),
             trace: Trace::default(),
         }
     }
 
-    /// Every number of the network.
+    /// Every number that `map` replaces.
     pub fn values(&self) -> Vec<&Located<V>> {
         let of_stations =
             self.stations.values().flat_map(|station| [&station.servers, &station.speed, &station.capacity]).flatten();
@@ -149,9 +188,25 @@ impl<V> Network<V> {
             .chain(of_stations)
             .chain(self.pools.values().map(|pool| &pool.tokens))
             .collect();
+        values.extend(
+            self.stations
+                .values()
+                .flat_map(|station| &station.outages)
+                .flat_map(|outages| [&outages.mttf, &outages.mttr]),
+        );
         values.extend(self.workloads.values().flat_map(Workload::values));
         values.extend(self.nodes.values().flat_map(Node::values));
         values
+    }
+}
+
+impl Network {
+    /// Every number, those of hosts, curves and rules included.
+    pub fn exprs(&self) -> Vec<&Located<Expr>> {
+        let mut exprs = self.values();
+        exprs.extend(self.hosts.values().flat_map(|host| &host.replicas));
+        exprs.extend(self.curves.values().flat_map(Curve::values).chain(self.rules.values().flat_map(Rule::values)));
+        exprs
     }
 }
 

@@ -7,6 +7,7 @@ use serde::de::value::MapAccessDeserializer;
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::extras::{Assignments, Extras, Stereotypes, map_named};
 use crate::{Located, Name, Named};
 
 /// The name that ends a flow. No node can have it.
@@ -26,20 +27,37 @@ pub struct Node<V> {
     pub class: Option<Name>,
     /// Of a join: the jobs that wait here end once nothing in their frame can go on. Otherwise that is a deadlock.
     pub lapses: bool,
+    pub extras: Option<Box<Extras<V>>>,
     pub next: Next<V>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Action<V> {
     Route,
-    Serve { station: Name, demand: Located<V> },
+    Serve {
+        station: Name,
+        demand: Located<V>,
+    },
     Delay(Located<V>),
-    Tokens { action: TokenAction, pool: Name, count: Option<Located<V>> },
+    Tokens {
+        action: TokenAction,
+        pool: Name,
+        count: Option<Located<V>>,
+    },
     Fork(Vec<Name>),
     Join(Vec<Name>),
     Spawn(Name),
     Call(Name),
-    Repeat { body: Name, times: Located<V> },
+    Repeat {
+        body: Name,
+        times: Located<V>,
+    },
+    /// Works out all the values, then gives them to the job's variables.
+    Set(Assignments<V>),
+    /// The chance of each type of failure. They exclude each other.
+    Fail(Named<Located<V>>),
+    /// A defect of the model: the run stops with this message if a job comes here.
+    Error(Located<String>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,11 +91,13 @@ impl<V> Next<V> {
 impl<V> Node<V> {
     /// The nodes that a job can go to from here, in the same frame. [`END`] may be among them.
     pub fn successors(&self) -> Vec<&Name> {
-        match (&self.action, &self.next) {
+        let mut successors = match (&self.action, &self.next) {
             (Action::Fork(branches), _) => branches.iter().collect(),
             (_, Next::One(next)) => vec![next],
             (_, Next::Choice(branches)) => branches.keys().collect(),
-        }
+        };
+        successors.extend(self.extras.iter().flat_map(|extras| extras.when.keys().chain(extras.recover.values())));
+        successors
     }
 
     /// The flow that it calls, repeats or spawns.
@@ -89,11 +109,15 @@ impl<V> Node<V> {
     }
 
     pub fn new(action: Action<V>, next: Next<V>) -> Node<V> {
-        Node { action, priority: None, step: None, scenario: None, class: None, lapses: false, next }
+        Node { action, priority: None, step: None, scenario: None, class: None, lapses: false, extras: None, next }
+    }
+
+    pub fn extras_mut(&mut self) -> &mut Extras<V> {
+        self.extras.get_or_insert_default()
     }
 
     /// In the order in which `map` takes them.
-    pub(super) fn values(&self) -> impl Iterator<Item = &Located<V>> {
+    pub fn values(&self) -> impl Iterator<Item = &Located<V>> {
         let own = match &self.action {
             Action::Serve { demand: value, .. } | Action::Delay(value) | Action::Repeat { times: value, .. } => {
                 Some(value)
@@ -102,7 +126,12 @@ impl<V> Node<V> {
             _ => None,
         };
         let branches = if let Next::Choice(branches) = &self.next { Some(branches.values()) } else { None };
-        own.into_iter().chain(&self.priority).chain(branches.into_iter().flatten())
+        let named =
+            if let Action::Set(named) | Action::Fail(named) = &self.action { Some(named.values()) } else { None };
+        let own = own.into_iter().chain(named.into_iter().flatten());
+        own.chain(&self.priority)
+            .chain(branches.into_iter().flatten())
+            .chain(self.extras.iter().flat_map(|extras| extras.values()))
     }
 
     pub(super) fn map<'a, W>(&'a self, mut convert: impl FnMut(&'a Located<V>) -> Located<W>) -> Node<W> {
@@ -118,13 +147,14 @@ impl<V> Node<V> {
             Action::Spawn(entry) => Action::Spawn(entry.clone()),
             Action::Call(entry) => Action::Call(entry.clone()),
             Action::Repeat { body, times } => Action::Repeat { body: body.clone(), times: convert(times) },
+            Action::Set(values) => Action::Set(map_named(values, &mut convert)),
+            Action::Fail(chances) => Action::Fail(map_named(chances, &mut convert)),
+            Action::Error(message) => Action::Error(message.clone()),
         };
         let priority = self.priority.as_ref().map(&mut convert);
         let next = match &self.next {
             Next::One(name) => Next::One(name.clone()),
-            Next::Choice(branches) => {
-                Next::Choice(branches.iter().map(|(name, prob)| (name.clone(), convert(prob))).collect())
-            }
+            Next::Choice(branches) => Next::Choice(map_named(branches, &mut convert)),
         };
         Node {
             action,
@@ -133,6 +163,7 @@ impl<V> Node<V> {
             scenario: self.scenario.clone(),
             class: self.class.clone(),
             lapses: self.lapses,
+            extras: self.extras.as_ref().map(|extras| Box::new(extras.map(&mut convert))),
             next,
         }
     }
@@ -162,23 +193,38 @@ macro_rules! fields {
 fields! {
     serve: Name,
     demand: Located<V>,
+    skip_empty: bool,
     delay: Located<V>,
     allocate: Name,
     release: Name,
     enter: Name,
     leave: Name,
     count: Located<V>,
+    timeout: Located<V>,
+    failure: Name,
     fork: Vec<Name>,
     join: Vec<Name>,
-lapses: bool,
- spawn: Name,
+    lapses: bool,
+    spawn: Name,
     call: Name,
+    on: Name,
+    with: Assignments<V>,
+    returns: Assignments<V>,
+    retries: Located<V>,
+    retry_on: Vec<Name>,
+    recover: Named<Name>,
     repeat: Name,
     times: Located<V>,
+    set: Assignments<V>,
+    fail: Named<Located<V>>,
+    error: Located<String>,
+    needs: Vec<Name>,
     priority: Located<V>,
     step: Name,
     scenario: Name,
     class: Name,
+    stereotypes: Stereotypes,
+    when: Named<Located<V>>,
     next: Located<Next<V>>,
 }
 
@@ -213,7 +259,64 @@ impl<V> Fields<V> {
             .or_else(|| self.join.take().map(Action::Join))
             .or_else(|| self.spawn.take().map(Action::Spawn))
             .or_else(|| self.call.take().map(Action::Call))
+            .or_else(|| self.set.take().map(Action::Set))
+            .or_else(|| self.fail.take().map(Action::Fail))
+            .or_else(|| self.error.take().map(Action::Error))
             .unwrap_or(Action::Route))
+    }
+
+    /// Takes those of the rarer keys that go with the action.
+    fn take_extras(&mut self, action: &Action<V>) -> Option<Box<Extras<V>>> {
+        let before = self.keys().len();
+        let mut extras = Extras {
+            needs: self.needs.take().unwrap_or_default(),
+            stereotypes: self.stereotypes.take().unwrap_or_default(),
+            ..Extras::default()
+        };
+        match action {
+            Action::Serve { .. } => extras.skip_empty = self.skip_empty.take().unwrap_or(false),
+            Action::Tokens { action: TokenAction::Allocate, .. } if self.timeout.is_some() => {
+                (extras.timeout, extras.failure) = (self.timeout.take(), self.failure.take())
+            }
+            Action::Call(_) => {
+                (extras.on, extras.with, extras.retries) = (self.on.take(), self.with.take(), self.retries.take());
+                extras.returns = self.returns.take_if(|_| extras.with.is_some()).unwrap_or_default();
+                extras.retry_on = self.retry_on.take_if(|_| extras.retries.is_some()).unwrap_or_default();
+                extras.recover = self.recover.take().unwrap_or_default();
+            }
+            _ => {}
+        }
+        extras.when = self.when.take_if(|_| !matches!(action, Action::Fork(_))).unwrap_or_default();
+        (self.keys().len() < before).then(|| Box::new(extras))
+    }
+
+    fn put_extras(&mut self, extras: Extras<V>) {
+        fn filled<T>(items: T) -> Option<T>
+        where
+            for<'a> &'a T: IntoIterator,
+        {
+            let is_empty = (&items).into_iter().next().is_none();
+            (!is_empty).then_some(items)
+        }
+        let Extras {
+            skip_empty,
+            needs,
+            timeout,
+            failure,
+            on,
+            with,
+            returns,
+            retries,
+            retry_on,
+            recover,
+            when,
+            stereotypes,
+        } = extras;
+        (self.skip_empty, self.timeout, self.failure) = (skip_empty.then_some(true), timeout, failure);
+        (self.on, self.with, self.retries) = (on, with, retries);
+        (self.needs, self.retry_on) = (filled::<Vec<_>>(needs), filled::<Vec<_>>(retry_on));
+        (self.returns, self.when) = (filled::<Named<_>>(returns), filled::<Named<_>>(when));
+        (self.recover, self.stereotypes) = (filled::<Named<_>>(recover), filled::<Named<_>>(stereotypes));
     }
 }
 
@@ -232,6 +335,7 @@ impl<V> TryFrom<Fields<V>> for Node<V> {
         }
         let node = Node {
             lapses: matches!(action, Action::Join(_)) && fields.lapses.take().unwrap_or(false),
+            extras: fields.take_extras(&action),
             action,
             priority: fields.priority.take(),
             step: fields.step.take(),
@@ -244,19 +348,23 @@ impl<V> TryFrom<Fields<V>> for Node<V> {
             Some(key) => Err(format!(
                 "`{key}` does not go with the node's other keys\n\
                  a node does one thing: `serve` with `demand`, `delay`, `allocate` or `release` with `count`, \
-                 `fork`, `join`, `spawn`, `call`, or `repeat` with `times`"
+                 `fork`, `join`, `spawn`, `call`, `repeat` with `times`, `set` or `fail`; `returns` needs `with`"
             )),
         }
     }
 }
 
 impl<V> From<Node<V>> for Fields<V> {
-    fn from(Node { action, priority, step, scenario, class, lapses, next }: Node<V>) -> Self {
+    fn from(Node { action, priority, step, scenario, class, lapses, extras, next }: Node<V>) -> Self {
         let next = (!next.is_end()).then(|| next.into());
         let mut fields =
             Fields { priority, step, scenario, class, lapses: lapses.then_some(true), next, ..Fields::none() };
+        extras.into_iter().for_each(|extras| fields.put_extras(*extras));
         match action {
             Action::Route => {}
+            Action::Set(values) => fields.set = Some(values),
+            Action::Fail(chances) => fields.fail = Some(chances),
+            Action::Error(message) => fields.error = Some(message),
             Action::Serve { station, demand } => (fields.serve, fields.demand) = (Some(station), Some(demand)),
             Action::Delay(time) => fields.delay = Some(time),
             Action::Tokens { action, pool, count } => (*fields.pool(action), fields.count) = (Some(pool), count),

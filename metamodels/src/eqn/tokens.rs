@@ -11,7 +11,10 @@ pub const MOST_WORK: usize = 5_000_000;
 impl Network {
     /// The pools whose recurring requests all take more tokens than they return (true), or all fewer (false).
     pub fn unbalanced_pools(&self) -> Vec<(PoolId, bool)> {
-        if self.pools.iter().all(|pool| pool.is_signal()) || self.nodes.len() * self.workloads.len() > MOST_WORK {
+        if self.pools.iter().all(|pool| pool.is_signal())
+            || !self.knobs.is_empty()
+            || self.nodes.len() * self.workloads.len() > MOST_WORK
+        {
             return Vec::new();
         }
         let ends = self.can_end(|_| false);
@@ -47,9 +50,13 @@ impl Network {
         unbalanced.map(|(pool, (takes, _))| (PoolId::new(pool), takes)).collect()
     }
 
-    /// Each pool with a node at which a job that has its tokens can be dropped.
+    /// Each pool with a node at which a job that has its tokens can be dropped, or fail.
     pub fn pools_lost_by_drops(&self) -> Vec<(PoolId, &Node)> {
-        let drops = |node: &Node| matches!(node.action, Action::Serve { station, .. } if self.stations[station.index()].capacity.is_some());
+        // Where a failure is dealt with, the tokens may well be returned.
+        if self.nodes.iter().any(|node| !node.extras().recover.is_empty()) {
+            return Vec::new();
+        }
+        let drops = |node: &Node| self.can_fail(node);
         let lost = |pool: PoolId| {
             let holding = self.graph(|node| {
                 node.successors()
@@ -57,7 +64,11 @@ impl Network {
                     .filter(move |_| node.refilled_pool() != Some(pool))
             });
             let held = mark(holding, self.allocations(pool));
-            self.nodes.iter().zip(held).find(|(node, held)| *held && drops(node)).map(|(node, _)| (pool, node))
+            self.nodes
+                .iter()
+                .zip(held)
+                .find(|(node, held)| *held && drops(node) && taken(node).is_none_or(|(own, _)| own != pool))
+                .map(|(node, _)| (pool, node))
         };
         if self.nodes.iter().any(drops) {
             self.searchable_pools().filter(|pool| !self.pools[pool.index()].is_signal()).filter_map(lost).collect()
@@ -96,13 +107,13 @@ pub(super) fn check(network: &Network, reachable: &[bool], diagnostics: &mut Dia
     }
     for (pool, node) in network.pools_lost_by_drops() {
         let message = format!(
-            "a job that is dropped at `{}` never returns its tokens of `{}`",
+            "a job that fails or is dropped at `{}` never returns its tokens of `{}`",
             node.name,
             network.pools[pool.index()].name
         );
         diagnostics.warn(&node.name.at, message, "with `enter` and `leave`, a request that ends returns its token");
     }
-    for id in network.searchable_pools() {
+    for id in network.searchable_pools().filter(|_| network.knobs.is_empty()) {
         let pool = &network.pools[id.index()];
         let is_too_many = |node: &&Node| taken(node).is_some_and(|(_, count)| count > pool.tokens.into());
         let Some(node) =

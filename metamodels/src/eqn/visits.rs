@@ -6,7 +6,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::EdgeRef;
 
 use super::Discipline;
-use super::bound::{Action, Load, Network, NodeId, Target};
+use super::bound::{Action, Load, Network, NodeId};
 
 /// Loops up to this size are solved by elimination, and larger ones by iteration.
 const LARGEST_DENSE: usize = 200;
@@ -57,7 +57,9 @@ impl Network {
             let Action::Serve { station: id, demand } = &node.action else { continue };
             let station = &self.stations[id.index()];
             if station.discipline != Discipline::Delay {
-                loads[id.index()] += visits * demand.mean()? / (station.speed * f64::from(station.servers));
+                let replicas = station.host.map_or(1, |host| self.hosts[host.index()].replicas);
+                loads[id.index()] +=
+                    visits * demand.mean()? / (station.speed * f64::from(station.servers) * f64::from(replicas));
             }
         }
         Some(loads)
@@ -74,10 +76,14 @@ impl Network {
                 Action::Repeat { body, times } => vec![(*body, times.mean().unwrap_or(f64::NAN))],
                 _ => Vec::new(),
             };
-            let next = node.next.iter().filter_map(|(target, probability)| match target {
-                Target::Node(next) => Some((*next, *probability)),
-                Target::End => None,
-            });
+            // How often a guard holds is not known.
+            let guarded = node.targets().map(|target| (target, f64::NAN)).filter(|_| !node.extras().guards.is_empty());
+            let next = node
+                .next
+                .iter()
+                .copied()
+                .chain(guarded)
+                .filter_map(|(target, probability)| Some((target.node()?, probability)));
             for (to, weight) in started.into_iter().chain(next) {
                 let inputs = if let Action::Join(inputs) = &self.node(to).action { inputs.len() } else { 1 };
                 graph.add_edge(id.into(), to.into(), weight / inputs as f64);

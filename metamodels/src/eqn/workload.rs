@@ -17,9 +17,11 @@ pub struct Workload<V> {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Load<V> {
+    /// Users start by thinking, unless `at` gives the time of their first request.
     Closed {
         population: Located<V>,
         think: Option<Located<V>>,
+        at: Option<Located<V>>,
     },
     /// `at` is the time of the first arrival, and `batch` the requests that each arrival brings.
     Open {
@@ -36,7 +38,7 @@ pub enum Load<V> {
 impl<V> Workload<V> {
     pub(super) fn values(&self) -> impl Iterator<Item = &Located<V>> {
         let (first, second, third) = match &self.load {
-            Load::Closed { population, think } => (population, think, &None),
+            Load::Closed { population, think, at } => (population, think, at),
             Load::Open { interarrival, batch, at } => (interarrival, batch, at),
             Load::Finite { jobs, at } => (jobs, at, &None),
         };
@@ -45,9 +47,11 @@ impl<V> Workload<V> {
 
     pub(super) fn map<'a, W>(&'a self, mut convert: impl FnMut(&'a Located<V>) -> Located<W>) -> Workload<W> {
         let load = match &self.load {
-            Load::Closed { population, think } => {
-                Load::Closed { population: convert(population), think: think.as_ref().map(&mut convert) }
-            }
+            Load::Closed { population, think, at } => Load::Closed {
+                population: convert(population),
+                think: think.as_ref().map(&mut convert),
+                at: at.as_ref().map(&mut convert),
+            },
             Load::Open { interarrival, batch, at } => Load::Open {
                 interarrival: convert(interarrival),
                 batch: batch.as_ref().map(&mut convert),
@@ -89,7 +93,7 @@ impl<V> TryFrom<Fields<V>> for Workload<V> {
     fn try_from(fields: Fields<V>) -> Result<Self, &'static str> {
         let Fields { population, think, interarrival, batch, jobs, at, priority, scenario, start } = fields;
         let load = match (population, think, interarrival, batch, jobs, at) {
-            (Some(population), think, None, None, None, None) => Load::Closed { population, think },
+            (Some(population), think, None, None, None, at) => Load::Closed { population, think, at },
             (None, None, Some(interarrival), batch, None, at) => Load::Open { interarrival, batch, at },
             (None, None, None, None, Some(jobs), at) => Load::Finite { jobs, at },
             _ => {
@@ -104,7 +108,7 @@ impl<V> TryFrom<Fields<V>> for Workload<V> {
 impl<V> From<Workload<V>> for Fields<V> {
     fn from(Workload { load, priority, scenario, start }: Workload<V>) -> Self {
         let (population, think, interarrival, batch, jobs, at) = match load {
-            Load::Closed { population, think } => (Some(population), think, None, None, None, None),
+            Load::Closed { population, think, at } => (Some(population), think, None, None, None, at),
             Load::Open { interarrival, batch, at } => (None, None, Some(interarrival), batch, None, at),
             Load::Finite { jobs, at } => (None, None, None, None, Some(jobs), at),
         };

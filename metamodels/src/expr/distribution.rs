@@ -7,6 +7,7 @@ pub enum Family {
     Exp,
     Uniform,
     Normal,
+    Gauss,
     Gamma,
     Triangular,
     Lognormal,
@@ -30,6 +31,11 @@ pub enum Distribution {
     },
     /// Negative draws are redrawn.
     Normal {
+        mean: f64,
+        sd: f64,
+    },
+    /// A normal distribution that keeps its negative draws.
+    Gauss {
         mean: f64,
         sd: f64,
     },
@@ -67,12 +73,13 @@ pub enum Distribution {
 }
 
 impl Family {
-    pub(super) const ALL: [Family; 12] = {
+    pub(super) const ALL: [Family; 13] = {
         use Family::*;
         [
             Exp,
             Uniform,
             Normal,
+            Gauss,
             Gamma,
             Triangular,
             Lognormal,
@@ -96,6 +103,7 @@ impl Family {
             Family::Exp => ("exp", &["mean"], "mean >= 0"),
             Family::Uniform => ("uniform", &["min", "max"], "min <= max"),
             Family::Normal => ("normal", &["mean", "sd"], "mean >= 0 and sd >= 0"),
+            Family::Gauss => ("gauss", &["mean", "sd"], "sd >= 0"),
             Family::Gamma => ("gamma", &["k", "mean"], "k > 0 and mean >= 0"),
             Family::Triangular => ("triangular", &["min", "max", "mode"], "min <= mode <= max"),
             Family::Lognormal => ("lognormal", &["mean", "sd"], "mean > 0 and sd >= 0"),
@@ -123,19 +131,22 @@ impl Family {
     /// Whether the parameter at this position has the unit of the draws. The others are plain numbers.
     pub(super) fn is_scale(self, position: usize) -> bool {
         match self {
-            Family::Exp | Family::Uniform | Family::Normal | Family::Triangular | Family::Lognormal => true,
+            Family::Exp | Family::Uniform | Family::Normal | Family::Gauss | Family::Triangular | Family::Lognormal => {
+                true
+            }
             Family::Gamma | Family::Pareto => position == 1,
             Family::Poisson | Family::Bernoulli | Family::Binomial | Family::Geometric | Family::Logarithmic => false,
         }
     }
 
     /// Gives nothing if the arguments break the requirement.
-    pub(super) fn with(self, arguments: &[f64]) -> Option<Distribution> {
+    pub fn with(self, arguments: &[f64]) -> Option<Distribution> {
         let chance = |p: f64| (0.0..=1.0).contains(&p);
         Some(match (self, arguments) {
             (Family::Exp, &[mean]) if mean >= 0.0 => Distribution::Exp { mean },
             (Family::Uniform, &[min, max]) if min <= max => Distribution::Uniform { min, max },
             (Family::Normal, &[mean, sd]) if mean >= 0.0 && sd >= 0.0 => Distribution::Normal { mean, sd },
+            (Family::Gauss, &[mean, sd]) if sd >= 0.0 => Distribution::Gauss { mean, sd },
             (Family::Gamma, &[k, mean]) if k > 0.0 && mean >= 0.0 => Distribution::Gamma { k, mean },
             (Family::Triangular, &[min, max, mode]) if min <= mode && mode <= max => {
                 Distribution::Triangular { min, max, mode }
@@ -164,6 +175,7 @@ impl Distribution {
             }
             Distribution::Exp { mean }
             | Distribution::Normal { mean, .. }
+            | Distribution::Gauss { mean, .. }
             | Distribution::Gamma { mean, .. }
             | Distribution::Lognormal { mean, .. }
             | Distribution::Pareto { mean, .. }
@@ -181,6 +193,8 @@ impl Distribution {
         match self {
             Distribution::Uniform { min, max } | Distribution::Triangular { min, max, .. } => (min, max),
             Distribution::Normal { mean, sd: 0.0 } | Distribution::Lognormal { mean, sd: 0.0 } => (mean, mean),
+            Distribution::Gauss { mean, sd: 0.0 } => (mean, mean),
+            Distribution::Gauss { .. } => (f64::NEG_INFINITY, f64::INFINITY),
             _ if self.mean() == 0.0 => (0.0, 0.0),
             Distribution::Pareto { k, mean } => (mean * (k - 1.0) / k, f64::INFINITY),
             Distribution::Binomial { trials, .. } => (0.0, f64::from(trials)),

@@ -100,6 +100,8 @@ impl<'a> Evaluator<'a> {
             Expr::Binary(operator, left, right) => self.binary(*operator, left, right)?,
             Expr::Choice(parts) => self.choice(parts)?,
             Expr::Draw(family, arguments) => self.draw(*family, arguments)?,
+            Expr::Table(table) => Value::number(Variate::Table(table.clone())),
+            Expr::Local(name) => Value::number(Variate::Local(name.as_str().into())),
         };
         match value.variate {
             Variate::Constant(number) if !number.is_finite() => wrong("is too large", "check its numbers and units"),
@@ -148,7 +150,7 @@ impl<'a> Evaluator<'a> {
             return Ok(Value { variate: Variate::apply(function, inner.variate), ..inner });
         }
         let inner = inner.expect(Dimension::NUMBER)?;
-        if function == Function::Sqrt && inner.range().0 < 0.0 {
+        if function == Function::Sqrt && inner.range().0 < 0.0 && !inner.is_computed() {
             return wrong("takes the root of a negative number", "bound it: `sqrt(max(0, x))`");
         }
         Ok(Value::number(Variate::apply(function, inner)))
@@ -159,13 +161,9 @@ impl<'a> Evaluator<'a> {
         let dimension = match operator {
             Operator::Multiply => operands[0].dimension.times(operands[1].dimension),
             Operator::Divide => operands[0].dimension.over(operands[1].dimension),
-            Operator::Power
-                if operands.iter().any(|operand| {
-                    operand.dimension != Dimension::NUMBER || operand.variate.as_constant().is_none()
-                }) =>
-            {
+            Operator::Power if operands.iter().any(|operand| operand.dimension != Dimension::NUMBER) => {
                 return wrong(
-                    "takes a power of something that is random or has a unit",
+                    "takes a power of something that has a unit",
                     "write the unit after the power: `(2 ** $n) ms`",
                 );
             }
@@ -176,7 +174,11 @@ impl<'a> Evaluator<'a> {
         };
         let [left, right] = operands.map(|operand| operand.variate);
         let (least, most) = right.range();
-        if matches!(operator, Operator::Divide | Operator::Modulo) && least <= 0.0 && most >= 0.0 {
+        if matches!(operator, Operator::Divide | Operator::Modulo | Operator::Remainder)
+            && least <= 0.0
+            && most >= 0.0
+            && !right.is_computed()
+        {
             return wrong("divides by something that can be zero", "keep the divisor above zero");
         }
         Ok(Value { variate: Variate::binary(operator, left, right), dimension })
@@ -202,7 +204,10 @@ impl<'a> Evaluator<'a> {
         let dimension = self.unify(&mut values[shapes..])?;
         let name = family.name();
         let Some(numbers) = values.iter().map(|value| value.variate.as_constant()).collect::<Option<Vec<_>>>() else {
-            return wrong(format!("gives `{name}` a random parameter"), "a distribution takes fixed numbers");
+            return Ok(Value {
+                variate: Variate::Compound(family, values.into_iter().map(|value| value.variate).collect()),
+                dimension,
+            });
         };
         let Some(distribution) = family.with(&numbers) else {
             let given: Vec<String> = numbers.iter().map(f64::to_string).collect();

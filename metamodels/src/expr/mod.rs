@@ -7,15 +7,19 @@ mod distribution;
 mod evaluate;
 pub(crate) mod parse;
 mod print;
+mod table;
 #[cfg(test)]
 mod tests;
 pub mod tuple;
 mod variate;
 
 use std::fmt;
+use std::sync::Arc;
 
 pub use distribution::{Distribution, Family};
 pub use evaluate::{Bindings, Invalid, Value};
+pub use parse::is_local_name;
+pub use table::{Bin, Table, TableKind};
 pub use variate::Variate;
 
 use crate::quantity::Unit;
@@ -32,6 +36,9 @@ pub enum Expr {
     /// `condition ? a : b`
     Choice(Box<[Expr; 3]>),
     Draw(Family, Vec<Expr>),
+    Table(Arc<Table>),
+    /// A variable of the job, which has a value only during a run. The name is without its `job.`.
+    Local(String),
 }
 
 crate::serde_as_text!(Expr);
@@ -44,6 +51,8 @@ pub enum Function {
     Floor,
     Ceil,
     Round,
+    Trunc,
+    Ln,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,6 +71,8 @@ pub enum Operator {
     Multiply,
     Divide,
     Modulo,
+    /// It has the sign of the dividend.
+    Remainder,
     Power,
     Min,
     Max,
@@ -127,7 +138,7 @@ impl Expr {
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
         visit(self);
         match self {
-            Expr::Number(_) | Expr::Variable(_) => {}
+            Expr::Number(_) | Expr::Variable(_) | Expr::Table(_) | Expr::Local(_) => {}
             Expr::InUnit(inner, _) | Expr::Apply(_, inner) => inner.walk(visit),
             Expr::Binary(_, left, right) => {
                 left.walk(visit);
@@ -140,18 +151,22 @@ impl Expr {
 
     /// Replaces each variable that `value_of` knows, also inside the values that it gives.
     pub fn substitute(&mut self, value_of: &mut impl FnMut(&str) -> Option<Expr>) {
-        match self {
-            Expr::Number(_) => {}
-            Expr::Variable(name) => {
-                if let Some(value) = value_of(name) {
-                    *self = value;
-                    self.substitute(value_of);
-                }
+        self.edit(&mut |part| {
+            while let Some(value) = if let Expr::Variable(name) = part { value_of(name) } else { None } {
+                *part = value;
             }
-            Expr::InUnit(inner, _) | Expr::Apply(_, inner) => inner.substitute(value_of),
-            Expr::Binary(_, left, right) => [left, right].into_iter().for_each(|side| side.substitute(value_of)),
-            Expr::Choice(parts) => parts.iter_mut().for_each(|part| part.substitute(value_of)),
-            Expr::Draw(_, parts) => parts.iter_mut().for_each(|part| part.substitute(value_of)),
+        });
+    }
+
+    /// Lets `change` alter this expression, and then each of the parts that it has by then.
+    pub fn edit(&mut self, change: &mut impl FnMut(&mut Expr)) {
+        change(self);
+        match self {
+            Expr::Number(_) | Expr::Variable(_) | Expr::Table(_) | Expr::Local(_) => {}
+            Expr::InUnit(inner, _) | Expr::Apply(_, inner) => inner.edit(change),
+            Expr::Binary(_, left, right) => [left, right].into_iter().for_each(|side| side.edit(change)),
+            Expr::Choice(parts) => parts.iter_mut().for_each(|part| part.edit(change)),
+            Expr::Draw(_, parts) => parts.iter_mut().for_each(|part| part.edit(change)),
         }
     }
 
@@ -172,7 +187,18 @@ impl Expr {
     }
 
     pub fn has_draw(&self) -> bool {
-        self.contains(|part| matches!(part, Expr::Draw(..)))
+        self.contains(|part| matches!(part, Expr::Draw(..) | Expr::Table(_)))
+    }
+
+    /// The job's variables that it reads.
+    pub fn locals(&self) -> Vec<&str> {
+        let mut names = Vec::new();
+        self.walk(&mut |part| {
+            if let Expr::Local(name) = part {
+                names.push(name.as_str());
+            }
+        });
+        names
     }
 
     pub fn has_unit(&self) -> bool {
@@ -194,7 +220,8 @@ macro_rules! operators {
 operators!(Add::add is Add, Sub::sub is Subtract, Mul::mul is Multiply, Div::div is Divide);
 
 impl Function {
-    const NAMED: [Function; 4] = [Function::Sqrt, Function::Floor, Function::Ceil, Function::Round];
+    const NAMED: [Function; 6] =
+        [Function::Sqrt, Function::Floor, Function::Ceil, Function::Round, Function::Trunc, Function::Ln];
 
     fn symbol(self) -> &'static str {
         match self {
@@ -204,6 +231,8 @@ impl Function {
             Function::Floor => "floor",
             Function::Ceil => "ceil",
             Function::Round => "round",
+            Function::Trunc => "trunc",
+            Function::Ln => "ln",
         }
     }
 
@@ -215,12 +244,16 @@ impl Function {
             Function::Floor => x.floor(),
             Function::Ceil => x.ceil(),
             Function::Round => x.round(),
+            Function::Trunc => x.trunc(),
+            Function::Ln => x.ln(),
         }
     }
 }
 
 impl Operator {
-    fn symbol(self) -> &'static str {
+    const NAMED: [Operator; 4] = [Operator::Power, Operator::Min, Operator::Max, Operator::Remainder];
+
+    pub(crate) fn symbol(self) -> &'static str {
         match self {
             Operator::Or => "or",
             Operator::Xor => "xor",
@@ -236,6 +269,7 @@ impl Operator {
             Operator::Multiply => "*",
             Operator::Divide => "/",
             Operator::Modulo => "mod",
+            Operator::Remainder => "rem",
             Operator::Power => "pow",
             Operator::Min => "min",
             Operator::Max => "max",
@@ -250,7 +284,7 @@ impl Operator {
             Equal | Unequal | Less | AtMost | Greater | AtLeast => Precedence::Comparison,
             Add | Subtract => Precedence::Sum,
             Multiply | Divide | Modulo => Precedence::Product,
-            Power | Min | Max => Precedence::Atom,
+            Remainder | Power | Min | Max => Precedence::Atom,
         }
     }
 
@@ -271,6 +305,7 @@ impl Operator {
             Operator::Multiply => a * b,
             Operator::Divide => a / b,
             Operator::Modulo => a.rem_euclid(b),
+            Operator::Remainder => a % b,
             Operator::Power => a.powf(b),
             Operator::Min => a.min(b),
             Operator::Max => a.max(b),

@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use super::table::{Table, TableKind, without_tables};
 use super::tuple::{self, Field, is_word_character};
 use super::{Expr, Family, Function, Operator, Precedence, SyntaxError};
 use crate::quantity::Unit;
@@ -23,7 +24,11 @@ impl FromStr for Expr {
     type Err = SyntaxError;
 
     fn from_str(text: &str) -> Result<Expr, SyntaxError> {
-        check_size(text)?;
+        check_size(&if text.len() > MOST_OPERATORS {
+            without_tables(text).into()
+        } else {
+            std::borrow::Cow::from(text)
+        })?;
         parse(text)
     }
 }
@@ -133,6 +138,10 @@ impl<'a> Parser<'a> {
         if self.rest.starts_with(['(', '{']) {
             return group(self.brackets()?);
         }
+        if let Some(name) = self.rest.strip_prefix("job.").map(leading_local).filter(|name| !name.is_empty()) {
+            self.skip("job.".len() + name.len());
+            return Ok(Expr::Local(name.to_owned()));
+        }
         let marked = self.eat("$");
         let word = leading_word(self.rest);
         if !tuple::is_word(word) {
@@ -200,6 +209,14 @@ fn leading_word(text: &str) -> &str {
     &text[..text.find(|character| !is_word_character(character)).unwrap_or(text.len())]
 }
 
+fn leading_local(text: &str) -> &str {
+    &text[..text.find(|character| !is_word_character(character) && character != '.').unwrap_or(text.len())]
+}
+
+pub fn is_local_name(name: &str) -> bool {
+    !name.is_empty() && leading_local(name) == name && !name.starts_with("job.")
+}
+
 pub(crate) fn parse_unit(text: &str) -> Result<Unit, SyntaxError> {
     text.parse().map_err(|_| {
         SyntaxError::new(
@@ -224,13 +241,15 @@ fn group(inside: &str) -> Result<Expr, SyntaxError> {
 
 fn call(name: &str, inside: &str) -> Result<Expr, SyntaxError> {
     let lower = name.to_lowercase();
+    if let Some(kind) = TableKind::ALL.into_iter().find(|kind| kind.name() == lower) {
+        return Ok(Expr::Table(Table::parse(kind, inside)?.into()));
+    }
     let fields = tuple::fields(inside);
     if let Some(family) = Family::named(&lower) {
         return draw(family, fields);
     }
     let function = Function::NAMED.into_iter().find(|function| function.symbol() == lower);
-    let operator =
-        [Operator::Power, Operator::Min, Operator::Max].into_iter().find(|operator| operator.symbol() == lower);
+    let operator = Operator::NAMED.into_iter().find(|operator| operator.symbol() == lower);
     match (function, operator, &tuple::split(inside)[..]) {
         (Some(function), _, [argument]) => Ok(Expr::Apply(function, Box::new(parse(argument)?))),
         (_, Some(operator), [left, right]) => Ok(Expr::binary(operator, parse(left)?, parse(right)?)),
@@ -240,7 +259,12 @@ fn call(name: &str, inside: &str) -> Result<Expr, SyntaxError> {
         }
         _ => {
             let functions = Function::NAMED.map(Function::symbol);
-            let known = Family::ALL.map(Family::name).into_iter().chain(functions).chain(["pow", "min", "max"]);
+            let known = Family::ALL
+                .map(Family::name)
+                .into_iter()
+                .chain(functions)
+                .chain(Operator::NAMED.map(Operator::symbol))
+                .chain(TableKind::ALL.map(TableKind::name));
             Err(SyntaxError::new(format!("`{name}` is not a distribution or a function"), suggest(name, known)))
         }
     }

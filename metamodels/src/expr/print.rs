@@ -12,7 +12,12 @@ impl Expr {
             Expr::InUnit(..) => Precedence::Unit,
             Expr::Binary(operator, ..) => operator.precedence(),
             Expr::Choice(_) => Precedence::Choice,
-            Expr::Number(_) | Expr::Variable(_) | Expr::Apply(..) | Expr::Draw(..) => Precedence::Atom,
+            Expr::Number(_)
+            | Expr::Variable(_)
+            | Expr::Apply(..)
+            | Expr::Draw(..)
+            | Expr::Table(_)
+            | Expr::Local(_) => Precedence::Atom,
         }
     }
 }
@@ -36,7 +41,9 @@ impl fmt::Display for Expr {
             Expr::Apply(Function::Negate, inner) => write!(f, "-{}", Operand(inner, Precedence::Unit)),
             Expr::Apply(Function::Not, inner) => write!(f, "not {}", Operand(inner, Precedence::Unit)),
             Expr::Apply(function, inner) => write!(f, "{}({inner})", function.symbol()),
-            Expr::Binary(operator @ (Operator::Power | Operator::Min | Operator::Max), left, right) => {
+            Expr::Local(name) => write!(f, "job.{name}"),
+            Expr::Table(table) => table.fmt(f),
+            Expr::Binary(operator, left, right) if Operator::NAMED.contains(operator) => {
                 write!(f, "{}({left}, {right})", operator.symbol())
             }
             Expr::Binary(operator, left, right) => {

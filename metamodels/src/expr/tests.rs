@@ -49,7 +49,6 @@ fn wrong_values_say_why() {
         ("(1000 / $rate) ms", "a unit of another kind"),
         ("pareto(1, 1)", "no distribution"),
         ("gamma(2 s, 1)", "a plain number is needed"),
-        ("exp(exp(1))", "random parameter"),
         ("$own", "defined by itself"),
         ("1e300 * 1e300", "too large"),
     ] {

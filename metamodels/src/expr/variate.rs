@@ -1,6 +1,8 @@
 //! Random quantities in base units, with no variables left.
 
-use super::{Distribution, Function, Operator};
+use std::sync::Arc;
+
+use super::{Bin, Distribution, Family, Function, Operator, Table};
 
 /// Each distribution in it is drawn anew, independently, at every use.
 #[derive(Clone, Debug, PartialEq)]
@@ -10,6 +12,10 @@ pub enum Variate {
     Apply(Function, Box<Variate>),
     Binary(Operator, Box<Variate>, Box<Variate>),
     Choice(Box<[Variate; 3]>),
+    Table(Arc<Table>),
+    /// A distribution whose parameters are known only during the run.
+    Compound(Family, Box<[Variate]>),
+    Local(Arc<str>),
 }
 
 impl Variate {
@@ -27,7 +33,7 @@ impl Variate {
         }
     }
 
-    pub(super) fn binary(operator: Operator, left: Variate, right: Variate) -> Variate {
+    pub fn binary(operator: Operator, left: Variate, right: Variate) -> Variate {
         use Variate::{Constant, Draw};
         match (operator, &left, &right) {
             (_, &Constant(a), &Constant(b)) => Constant(operator.apply(a, b)),
@@ -67,7 +73,8 @@ impl Variate {
                 }
                 _ => None,
             },
-            Variate::Apply(..) | Variate::Binary(..) => None,
+            Variate::Table(table) => Some(table.bins().map(Bin::weight).sum()),
+            Variate::Apply(..) | Variate::Binary(..) | Variate::Compound(..) | Variate::Local(_) => None,
         }
     }
 
@@ -86,6 +93,17 @@ impl Variate {
                 }
                 _ => Vec::new(),
             },
+            // Many small bins that lie side by side are no rarity.
+            Variate::Table(table) => {
+                let mut rarer = 0.0;
+                let from_the_top = table.bins().collect::<Vec<_>>().into_iter().rev();
+                from_the_top
+                    .map(|bin| {
+                        rarer += bin.probability;
+                        (rarer, bin.weight())
+                    })
+                    .collect()
+            }
             Variate::Binary(Operator::Add, left, right) => [left.outcomes(), right.outcomes()].concat(),
             Variate::Binary(Operator::Multiply, left, right) => {
                 let (chance, _) = left.outcomes().into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((1.0, 0.0));
@@ -105,6 +123,10 @@ impl Variate {
         match self {
             Variate::Constant(value) => (*value, *value),
             Variate::Draw(distribution) => distribution.range(),
+            Variate::Table(table) => table.range(),
+            Variate::Compound(..) | Variate::Local(_) | Variate::Apply(Function::Ln, _) => {
+                (f64::NEG_INFINITY, f64::INFINITY)
+            }
             Variate::Apply(Function::Not, _) => (0.0, 1.0),
             Variate::Apply(function, inner) => {
                 let (least, most) = inner.range();
@@ -114,11 +136,13 @@ impl Variate {
                 let ((a, b), (c, d)) = (left.range(), right.range());
                 use Operator::*;
                 match operator {
+                    Divide if c <= 0.0 && d >= 0.0 => (f64::NEG_INFINITY, f64::INFINITY),
                     Add | Subtract | Multiply | Divide | Min | Max => {
                         span(&[(a, c), (a, d), (b, c), (b, d)].map(|(x, y)| operator.apply(x, y)))
                     }
                     Power => (f64::NEG_INFINITY, f64::INFINITY),
                     Modulo => (0.0, c.abs().max(d.abs())),
+                    Remainder => (a.min(0.0), b.max(0.0)),
                     Or | Xor | And | Equal | Unequal | Less | AtMost | Greater | AtLeast => (0.0, 1.0),
                 }
             }
@@ -129,13 +153,36 @@ impl Variate {
         }
     }
 
-    pub fn distributions(&self) -> Vec<Distribution> {
+    /// What `pick` gives for this variate and for each of its parts.
+    fn gather<'a, T>(&'a self, pick: &impl Fn(&'a Variate) -> Option<T>) -> Vec<T> {
+        let mut found = Vec::from_iter(pick(self));
         match self {
-            Variate::Constant(_) => Vec::new(),
-            Variate::Draw(distribution) => vec![*distribution],
-            Variate::Apply(_, inner) => inner.distributions(),
-            Variate::Binary(_, left, right) => [left.distributions(), right.distributions()].concat(),
-            Variate::Choice(parts) => parts.iter().flat_map(Variate::distributions).collect(),
+            Variate::Constant(_) | Variate::Draw(_) | Variate::Table(_) | Variate::Local(_) => {}
+            Variate::Apply(_, inner) => found.extend(inner.gather(pick)),
+            Variate::Binary(_, left, right) => {
+                found.extend([left, right].into_iter().flat_map(|side| side.gather(pick)))
+            }
+            Variate::Choice(parts) => found.extend(parts.iter().flat_map(|part| part.gather(pick))),
+            Variate::Compound(_, parts) => found.extend(parts.iter().flat_map(|part| part.gather(pick))),
         }
+        found
+    }
+
+    pub fn distributions(&self) -> Vec<Distribution> {
+        self.gather(&|part| if let Variate::Draw(distribution) = part { Some(*distribution) } else { None })
+    }
+
+    /// The job's variables that it reads.
+    pub fn locals(&self) -> Vec<&str> {
+        self.gather(&|part| if let Variate::Local(name) = part { Some(&**name) } else { None })
+    }
+
+    /// Whether only the run can tell that its values are fit for their use.
+    pub fn is_computed(&self) -> bool {
+        use Variate::*;
+        let is_open = |part: &Variate| {
+            matches!(part, Local(_) | Compound(..) | Apply(Function::Ln, _) | Binary(Operator::Power, ..))
+        };
+        !self.gather(&|part| is_open(part).then_some(())).is_empty()
     }
 }

@@ -17,8 +17,9 @@ pub use nfp::{Nfp, Source, Statistic};
 pub use pattern::{Pattern, PatternField, PatternKind};
 pub use variable::{Declaration, Direction};
 
+use crate::eqn::Stereotypes;
 use crate::quantity::Dimension;
-use crate::{Located, Name, Named};
+use crate::{Located, Location, Name, Named};
 
 /// The value of one tag, where it was written.
 pub type Tag = Located<Nfp>;
@@ -159,6 +160,21 @@ impl SchedPolicy {
 }
 
 impl Annotation {
+    /// The stereotypes of profiles other than MARTE and SPT. Each gets all the tags that perfcast does not model.
+    pub fn foreign_stereotypes(&self, at: &Location) -> Stereotypes {
+        let is_marte = |name: &str| {
+            let is_family = ["Ga", "Pa", "Sa"]
+                .iter()
+                .any(|family| name.strip_prefix(family).is_some_and(|rest| rest.starts_with(char::is_uppercase)));
+            is_family
+                || name.eq_ignore_ascii_case("PAstep")
+                || ["ResourceUsage", "Allocated", "TimedProcessing"].contains(&name)
+        };
+        let names =
+            self.stereotypes.iter().filter_map(|own| if let Stereotype::Other(name) = own { Some(name) } else { None });
+        names.filter(|name| !is_marte(name)).map(|name| (at.of(name.clone()), self.other.clone())).collect()
+    }
+
     /// Stands for the annotation of an element that has none.
     pub fn empty() -> &'static Annotation {
         static EMPTY: LazyLock<Annotation> = LazyLock::new(Annotation::default);

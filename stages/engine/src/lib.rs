@@ -5,6 +5,7 @@
 //! This crate is internal to perfcast: only the `perfcast` crate has a stable API.
 
 mod experiment;
+pub mod interpreters;
 mod kernel;
 mod playback;
 mod protocol;

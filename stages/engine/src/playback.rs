@@ -47,6 +47,7 @@ impl Playback<'_> {
             Stop::Exhausted => {}
             Stop::Crowded => return Err("its jobs pile up past the limit"),
             Stop::Standstill(_) => return Err("its jobs loop while time stands still"),
+            Stop::Fault(..) => return Err("a job comes to a value or a node that is in error"),
             Stop::Reached | Stop::Ended | Stop::Cancelled | Stop::Stranded => self.is_over = true,
         }
         Ok(Some(&self.simulation.history.visits))

@@ -1,6 +1,6 @@
 //! Random streams, and variates prepared for sampling.
 
-use perfcast_metamodels::expr::{Distribution, Function, Operator, Variate};
+use perfcast_metamodels::expr::{Distribution, Family, Function, Operator, Variate};
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Binomial, Exp1, Gamma, Geometric, OpenClosed01, Poisson, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -41,23 +41,59 @@ pub enum Sampler {
 
 #[derive(Clone, Debug)]
 pub enum General {
-    Uniform { min: f64, width: f64 },
-    Normal { mean: f64, sd: f64 },
+    Uniform {
+        min: f64,
+        width: f64,
+    },
+    Normal {
+        mean: f64,
+        sd: f64,
+    },
+    Gauss {
+        mean: f64,
+        sd: f64,
+    },
     Gamma(Gamma<f64>),
-    Triangular { min: f64, max: f64, mode: f64 },
-    Lognormal { mu: f64, sigma: f64 },
-    Pareto { least: f64, exponent: f64 },
+    Triangular {
+        min: f64,
+        max: f64,
+        mode: f64,
+    },
+    Lognormal {
+        mu: f64,
+        sigma: f64,
+    },
+    Pareto {
+        least: f64,
+        exponent: f64,
+    },
     Poisson(Poisson<f64>),
     Binomial(Binomial),
     Geometric(Geometric),
-    Logarithmic { theta: f64 },
+    Logarithmic {
+        theta: f64,
+    },
     Apply(Function, Sampler),
     Binary(Operator, Sampler, Sampler),
     Choice([Sampler; 3]),
+    /// The probability up to the end of each bin, and each bin's greatest value and its width for each unit of probability.
+    Table {
+        ends: Box<[f64]>,
+        lines: Box<[(f64, f64)]>,
+    },
+    Compound(Family, Box<[Sampler]>),
+    /// The variable in this slot of the job's scope.
+    Local(usize),
 }
 
 impl Sampler {
     pub fn new(variate: &Variate) -> Sampler {
+        Sampler::within(variate, &|_| None)
+    }
+
+    /// `slot` finds a job's variable in its scope.
+    pub fn within(variate: &Variate, slot: &dyn Fn(&str) -> Option<usize>) -> Sampler {
+        let part = |part: &Variate| Sampler::within(part, slot);
         let general = match variate {
             Variate::Constant(value) => return Sampler::Constant(*value),
             Variate::Draw(Distribution::Exp { mean }) => return Sampler::Exp { mean: *mean },
@@ -66,9 +102,22 @@ impl Sampler {
                 // Valid parameters are refused only when they are so extreme that all draws round to the mean.
                 None => return Sampler::Constant(distribution.mean()),
             },
-            Variate::Apply(function, inner) => General::Apply(*function, Sampler::new(inner)),
-            Variate::Binary(operator, a, b) => General::Binary(*operator, Sampler::new(a), Sampler::new(b)),
-            Variate::Choice(parts) => General::Choice(parts.each_ref().map(Sampler::new)),
+            Variate::Apply(function, inner) => General::Apply(*function, part(inner)),
+            Variate::Binary(operator, a, b) => General::Binary(*operator, part(a), part(b)),
+            Variate::Choice(parts) => General::Choice(parts.each_ref().map(part)),
+            Variate::Compound(family, parameters) => General::Compound(*family, parameters.iter().map(part).collect()),
+            Variate::Local(name) => General::Local(slot(name).unwrap_or(usize::MAX)),
+            Variate::Table(table) => {
+                let mut end = 0.0;
+                let (ends, lines): (Vec<_>, Vec<_>) = table
+                    .bins()
+                    .map(|bin| {
+                        end += bin.probability;
+                        (end, (bin.to, (bin.to - bin.from) / bin.probability))
+                    })
+                    .unzip();
+                General::Table { ends: ends.into(), lines: lines.into() }
+            }
         };
         Sampler::General(Box::new(general))
     }
@@ -79,7 +128,20 @@ impl Sampler {
             Sampler::Exp { mean } => mean * stream.sample::<f64, _>(Exp1),
             Sampler::Constant(value) => *value,
             // The event list orders times by their bits, and adding zero turns -0 into 0.
-            Sampler::General(general) => general.sample(stream) + 0.0,
+            Sampler::General(general) => general.sample(stream, &[]).max(0.0) + 0.0,
+        }
+    }
+
+    /// For a value that may be negative or read variables. It is NaN if any part of it has no value.
+    #[inline(always)]
+    pub fn compute(&self, stream: &mut Stream, variables: &[f64]) -> f64 {
+        match self {
+            Sampler::Constant(value) => *value,
+            Sampler::General(general) => match **general {
+                General::Local(slot) => variables.get(slot).copied().unwrap_or(f64::NAN),
+                _ => general.sample(stream, variables) + 0.0,
+            },
+            Sampler::Exp { mean } => mean * stream.sample::<f64, _>(Exp1),
         }
     }
 }
@@ -90,6 +152,7 @@ impl General {
             Distribution::Exp { mean } => General::Gamma(Gamma::new(1.0, mean).ok()?),
             Distribution::Uniform { min, max } => General::Uniform { min, width: max - min },
             Distribution::Normal { mean, sd } => General::Normal { mean, sd },
+            Distribution::Gauss { mean, sd } => General::Gauss { mean, sd },
             Distribution::Gamma { k, mean } => General::Gamma(Gamma::new(k, mean / k).ok()?),
             Distribution::Triangular { min, max, mode } => General::Triangular { min, max, mode },
             Distribution::Lognormal { mean, sd } => {
@@ -104,8 +167,24 @@ impl General {
         })
     }
 
-    fn sample(&self, stream: &mut Stream) -> f64 {
+    fn sample(&self, stream: &mut Stream, variables: &[f64]) -> f64 {
         match self {
+            General::Table { ends, lines } => {
+                let draw = stream.random::<f64>();
+                let bin = ends.partition_point(|end| *end <= draw).min(ends.len() - 1);
+                lines[bin].0 - lines[bin].1 * (ends[bin] - draw).max(0.0)
+            }
+            General::Local(slot) => variables.get(*slot).copied().unwrap_or(f64::NAN),
+            General::Compound(family, parameters) => {
+                let mut values = [0.0; 3];
+                values
+                    .iter_mut()
+                    .zip(parameters)
+                    .for_each(|(value, parameter)| *value = parameter.compute(stream, variables));
+                let Some(distribution) = family.with(&values[..parameters.len()]) else { return f64::NAN };
+                General::of(distribution).map_or(distribution.mean(), |general| general.sample(stream, variables))
+            }
+            General::Gauss { mean, sd } => mean + sd * stream.sample::<f64, _>(StandardNormal),
             General::Uniform { min, width } => min + width * stream.random::<f64>(),
             // The mean is never negative, so at least every second draw is kept.
             General::Normal { mean, sd } => loop {
@@ -133,11 +212,19 @@ impl General {
                 let stay = -(stream.sample::<f64, _>(OpenClosed01) * (-theta).ln_1p()).exp_m1();
                 (1.0 + stream.sample::<f64, _>(OpenClosed01).ln() / stay.ln()).floor()
             }
-            General::Apply(function, inner) => function.apply(inner.sample(stream)),
-            General::Binary(operator, a, b) => operator.apply(a.sample(stream), b.sample(stream)),
-            General::Choice([condition, yes, no]) => {
-                (if condition.sample(stream) != 0.0 { yes } else { no }).sample(stream)
-            }
+            General::Apply(function, inner) => match inner.compute(stream, variables) {
+                x if x.is_nan() => x,
+                x => function.apply(x),
+            },
+            General::Binary(operator, a, b) => match (a.compute(stream, variables), b.compute(stream, variables)) {
+                (a, b) if a.is_nan() || b.is_nan() => f64::NAN,
+                (a, b) => operator.apply(a, b),
+            },
+            General::Choice([condition, yes, no]) => match condition.compute(stream, variables) {
+                0.0 => no.compute(stream, variables),
+                truth if truth.is_nan() => truth,
+                _ => yes.compute(stream, variables),
+            },
         }
     }
 }
@@ -167,6 +254,9 @@ mod tests {
             ("logarithmic(0.5)", 1.0 / ln2, 2.0 / ln2 - 1.0 / (ln2 * ln2)),
             ("1 + 2 * uniform(0, 3)", 4.0, 3.0),
             ("bernoulli(0.5) ? 1 : 3", 2.0, 1.0),
+            ("pmf(3, 0.25; 1, 0.75)", 1.5, 0.75),
+            ("pdf(1, 0.25; 2, 0.5; 3, 0.25)", 1.5, 7.0 / 12.0),
+            ("10 + gauss(-1, 1)", 9.0, 1.0),
         ] {
             let variate = text.parse::<Expr>().unwrap().evaluate(&Bindings::new()).unwrap().variate;
             let (sampler, mut stream) = (Sampler::new(&variate), StableHash(7).stream());

@@ -2,7 +2,9 @@
 
 use perfcast_metamodels::{Diagnostics, Failed, Location};
 
-#[derive(Clone, Debug, PartialEq)]
+use crate::interpreters::Registry;
+
+#[derive(Clone, Debug)]
 pub struct Settings {
     pub seed: u64,
     /// The level of the intervals.
@@ -19,6 +21,11 @@ pub struct Settings {
     pub budget: u64,
     /// All cores unless given. It has no bearing on the results.
     pub threads: Option<usize>,
+    /// The length of a slice of the time series. Without it, only a network with curves or rules has any.
+    pub interval: Option<f64>,
+    /// How many single requests the results list.
+    pub log: u32,
+    pub interpreters: Registry,
 }
 
 impl Default for Settings {
@@ -32,6 +39,9 @@ impl Default for Settings {
             warmup: None,
             budget: 2_000_000_000,
             threads: None,
+            interval: None,
+            log: 0,
+            interpreters: Registry::default(),
         }
     }
 }

@@ -105,7 +105,7 @@ impl<'n> Walk<'n> {
             // Workloads weigh by their rates, taken for a closed one as if nothing queued.
             let (rate, think) = match &workload.load {
                 Load::Open { interarrival, batch, .. } => (f64::from(*batch) / mean(interarrival), None),
-                Load::Closed { population, think } => (f64::from(*population) / (mean(think) + time), Some(think)),
+                Load::Closed { population, think, .. } => (f64::from(*population) / (mean(think) + time), Some(think)),
                 Load::Finite { jobs, .. } => (f64::from(*jobs) / time, None),
             };
             let weight = rate / paths.len() as f64;

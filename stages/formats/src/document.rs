@@ -10,7 +10,7 @@ use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Location, Model, N
 use serde::Serialize;
 
 use crate::linked::Files;
-use crate::{Source, Sources, sysml, xmi, yaml};
+use crate::{Source, Sources, palladio, sysml, xmi, yaml};
 
 const HEADER: &str = "perfcast";
 const VERSION: u32 = 1;
@@ -42,7 +42,7 @@ impl fmt::Display for DocumentKind {
 }
 
 impl Document {
-    /// Opens one file, or the XMI files of one model, with those that they refer to. Each path has the place that names it.
+    /// Opens one file, or the XMI files or the folder of one model, with those that they refer to. Each path has the place that names it.
     pub fn load(
         paths: &[Located<PathBuf>],
         sources: &mut Sources,
@@ -50,7 +50,9 @@ impl Document {
     ) -> Result<Document, Failed> {
         let mut given: Vec<Source> = Vec::new();
         let mut seen = HashSet::default();
-        for path in paths.iter().filter(|path| seen.insert(path.canonicalize().unwrap_or_else(|_| path.value.clone())))
+        for path in paths
+            .iter()
+            .filter(|path| !path.is_dir() && seen.insert(path.canonicalize().unwrap_or_else(|_| path.value.clone())))
         {
             given.extend(sources.load(path, &path.at, diagnostics)?);
             if let Some(other) = given.iter().find(|source| paths.len() > 1 && !source.is_xml()) {
@@ -58,8 +60,18 @@ impl Document {
                 return Err(diagnostics.error(
                     &path.at,
                     message,
-                    "several files make one model only if a UML tool saved them all",
+                    "several files make one model only if a UML tool or Palladio saved them all",
                 ));
+            }
+        }
+        let named = paths.iter().find(|path| path.is_dir());
+        let beside =
+            given.first().filter(|source| palladio::is_palladio(source)).and_then(|source| source.path.parent());
+        if let Some(folder) = named.cloned().or(beside.map(|folder| paths[0].at.of(folder.to_owned()))) {
+            for path in palladio::complete(&folder, named.is_some(), &given, diagnostics)? {
+                if seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone())) {
+                    given.extend(sources.load(&path, &folder.at, diagnostics)?);
+                }
             }
         }
         let Some(source) = given.first().cloned() else {
@@ -82,7 +94,11 @@ impl Document {
         let source = files.sources[0].clone();
         if source.is_xml() || sysml::is_text(&source.text) {
             let has_blocks = files.sources[..files.given].iter().any(|source| xmi::has_blocks(&source.text));
-            let kind = if source.is_xml() && !has_blocks { Kind::Uml } else { Kind::Sysml };
+            let kind = match source.is_xml() {
+                true if palladio::is_palladio(&source) => Kind::Pcm,
+                true if !has_blocks => Kind::Uml,
+                _ => Kind::Sysml,
+            };
             return Ok(Document { kind: DocumentKind::Model(kind), source, body: None, files });
         }
         if source.text.trim().is_empty() {
@@ -103,7 +119,7 @@ impl Document {
 
     /// XMI can be read as UML or as SysML, whichever it looks like. Returns whether this can be read as that kind.
     pub fn read_as(&mut self, kind: Kind) -> bool {
-        if self.source.is_xml() && matches!(kind, Kind::Uml | Kind::Sysml) {
+        if self.source.is_xml() && !palladio::is_palladio(&self.source) && matches!(kind, Kind::Uml | Kind::Sysml) {
             self.kind = DocumentKind::Model(kind);
         }
         self.kind == DocumentKind::Model(kind)
@@ -115,12 +131,16 @@ impl Document {
             (None, DocumentKind::Model(Kind::Sysml)) => {
                 (Model::Sysml(self.system(system, diagnostics)?), yaml::Damage::default())
             }
+            (None, DocumentKind::Model(Kind::Pcm)) => {
+                (Model::Pcm(Box::new(palladio::read(&self.files, diagnostics)?)), yaml::Damage::default())
+            }
             (None, _) => (Model::Uml(xmi::read_uml(&self.files, diagnostics)?), yaml::Damage::default()),
             (Some(body), DocumentKind::Model(Kind::Sysml)) => body.salvage(Model::Sysml, diagnostics)?,
             (Some(body), DocumentKind::Model(Kind::Partition)) => body.salvage(Model::Partition, diagnostics)?,
             (Some(body), DocumentKind::Model(Kind::Profile)) => body.salvage(Model::Profile, diagnostics)?,
             (Some(body), DocumentKind::Model(Kind::Federation)) => body.salvage(Model::Federation, diagnostics)?,
             (Some(body), DocumentKind::Model(Kind::Uml)) => body.salvage(Model::Uml, diagnostics)?,
+            (Some(body), DocumentKind::Model(Kind::Pcm)) => body.salvage(Model::Pcm, diagnostics)?,
             (Some(body), DocumentKind::Model(Kind::Platform)) => body.salvage(Model::Platform, diagnostics)?,
             (Some(body), DocumentKind::Model(Kind::Topology)) => body.salvage(Model::Topology, diagnostics)?,
             (Some(body), DocumentKind::Model(Kind::Eqn)) => body.salvage(Model::Eqn, diagnostics)?,

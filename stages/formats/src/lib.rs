@@ -1,4 +1,4 @@
-//! Reads and writes files: perfcast's own YAML and JSON, the XMI of modelling tools, SysML v2 text, and CSV.
+//! Reads and writes files: perfcast's own YAML and JSON, the XMI of UML tools and of Palladio, SysML v2 text, and CSV.
 //!
 //! This crate is internal to perfcast: only the `perfcast` crate has a stable API.
 
@@ -8,12 +8,13 @@ mod document;
 mod encoding;
 mod files;
 mod linked;
+mod palladio;
 mod sysml;
 mod xmi;
 mod xml;
 pub mod yaml;
 
-pub use csv::results_csv;
+pub use csv::{results_csv, series_csv};
 pub use document::{Document, DocumentKind, to_json, to_yaml};
 pub use files::{Source, Sources, write_new, write_whole};
 pub use xmi::{beyond_export, to_xmi};

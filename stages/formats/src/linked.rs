@@ -10,6 +10,18 @@ use crate::{Source, Sources};
 
 const MOST_FILES: usize = 1000;
 const EXTENSIONS: [&str; 7] = ["uml", "xmi", "xml", "emx", "efx", "mdxml", "mdzip"];
+const PALLADIO_EXTENSIONS: [&str; 10] = [
+    "repository",
+    "system",
+    "resourceenvironment",
+    "allocation",
+    "usagemodel",
+    "resourcetype",
+    "measuringpoint",
+    "monitorrepository",
+    "dlim",
+    "spd",
+];
 
 /// The files of one model.
 #[derive(Clone)]
@@ -69,11 +81,14 @@ pub fn path_of(address: &str) -> String {
     percent_encoding::percent_decode_str(&address).decode_utf8_lossy().into_owned()
 }
 
-fn find(referrer: &Path, address: &str) -> Option<PathBuf> {
+pub fn find(referrer: &Path, address: &str) -> Option<PathBuf> {
     let path = path_of(&quick_xml::escape::unescape(address).ok()?);
     let path = ["platform:/resource", "file:"].iter().find_map(|scheme| path.strip_prefix(scheme)).unwrap_or(&path);
     let extension = Path::new(path).extension()?.to_str()?.to_lowercase();
-    if path.contains(':') || path.starts_with("//") || !EXTENSIONS.contains(&extension.as_str()) {
+    if path.contains(':')
+        || path.starts_with("//")
+        || !EXTENSIONS.iter().chain(&PALLADIO_EXTENSIONS).any(|known| *known == extension)
+    {
         return None;
     }
     let folder = referrer.parent()?;

@@ -9,7 +9,7 @@ use serde_json::json;
 
 use crate::file::{Declaration, Entry};
 use crate::runner::Request;
-use crate::stages::{PROFILE, READ, REPLAY, SIMULATE, SimulateOptions, onward_from};
+use crate::stages::{ASSEMBLE, PROFILE, READ, REPLAY, SIMULATE, SimulateOptions, onward_from};
 
 pub fn declaration(model: &[PathBuf], kind: Kind) -> Declaration {
     let name = |text: &str| Name::from(text.to_owned());
@@ -25,7 +25,8 @@ pub fn declaration(model: &[PathBuf], kind: Kind) -> Declaration {
 /// The path by which a pipeline in `folder` finds a file.
 pub fn relative(file: &Path, folder: &Path) -> PathBuf {
     let real = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    pathdiff::diff_paths(real(file), real(folder)).unwrap_or_else(|| real(file))
+    let path = pathdiff::diff_paths(real(file), real(folder)).unwrap_or_else(|| real(file));
+    if path.as_os_str().is_empty() { ".".into() } else { path }
 }
 
 /// The same as a file in `folder`, with the request's flags written into it.
@@ -42,6 +43,7 @@ pub fn text(model: &[PathBuf], kind: Kind, request: &Request, folder: &Path) -> 
             PROFILE => SimulateOptions { horizon: horizon.clone(), seed, ..SimulateOptions::default() },
             _ => SimulateOptions::default(),
         });
+        let options = if stage.name == ASSEMBLE && request.failures { json!({ "failures": true }) } else { options };
         if options == json!({}) { json!(stage.name) } else { json!({ stage.name: options }) }
     }));
     let body = match request.settings.is_empty() {

@@ -11,7 +11,7 @@ mod stage;
 mod stages;
 mod template;
 
-pub use perfcast_engine::{Monitor, Unmonitored};
+pub use perfcast_engine::{Monitor, Unmonitored, interpreters};
 pub use runner::{Mode, Pipeline, Request, Workspace};
 pub use stages::SimulateOptions;
 pub use template::init;

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use perfcast_formats::{DocumentKind, results_csv, to_json, to_yaml, write_whole};
+use perfcast_formats::{DocumentKind, results_csv, series_csv, to_json, to_yaml, write_whole};
 use perfcast_metamodels::{Diagnostics, Failed, Kind, Location, Model};
 
 use crate::chain::Link;
@@ -11,6 +11,7 @@ use crate::runner::Workspace;
 
 const RESULTS_JSON: &str = "results.json";
 const RESULTS_CSV: &str = "results.csv";
+const SERIES_CSV: &str = "series.csv";
 const PIPELINE: &str = "pipeline.yaml";
 const SEAL: &str = "# Edit freely: perfcast replaces this file only while it matches the checksum ";
 
@@ -29,8 +30,10 @@ impl Output<'_> {
     /// Makes the folder, unless the run would write over one of its own inputs.
     pub fn prepare(&self, links: &[Link], workspace: &mut Workspace) -> Result<(), Failed> {
         let has_results = links.iter().any(|link| link.stage.gives() == Kind::Results);
-        let results =
-            [RESULTS_JSON, RESULTS_CSV].into_iter().filter(|_| has_results).map(|name| self.folder.join(name));
+        let results = [RESULTS_JSON, RESULTS_CSV, SERIES_CSV]
+            .into_iter()
+            .filter(|_| has_results)
+            .map(|name| self.folder.join(name));
         let own = links.iter().flat_map(|link| link.stage.files()).flatten().map(|file| self.folder.join(file));
         let mut files =
             links.iter().enumerate().map(|(position, link)| self.stage_file(position, link)).chain(results).chain(own);
@@ -55,6 +58,11 @@ impl Output<'_> {
         if let Model::Results(results) = model {
             write(&self.folder.join(RESULTS_JSON), to_json(kind, model), diagnostics)?;
             write(&self.folder.join(RESULTS_CSV), results_csv(results), diagnostics)?;
+            match series_csv(results) {
+                Some(text) => write(&self.folder.join(SERIES_CSV), text, diagnostics)?,
+                // That of an earlier run would be taken for this one's.
+                None => _ = fs::remove_file(self.folder.join(SERIES_CSV)),
+            }
         }
         let text = link.stage.export().map_or_else(|| to_yaml(kind, model), |export| (export.write)(model));
         write(&self.stage_file(position, link), &text, diagnostics)

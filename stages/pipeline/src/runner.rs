@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use indexmap::IndexSet;
 use perfcast_engine::Monitor;
+use perfcast_engine::interpreters::Registry;
 use perfcast_formats::{Document, DocumentKind, Sources};
 use perfcast_metamodels::parameters::Parameters;
 use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Location, Model, Name, Named, suggest};
@@ -12,7 +13,7 @@ use crate::chain::{self, Link};
 use crate::file::Declaration;
 use crate::output::Output;
 use crate::stage::Context;
-use crate::{SimulateOptions, default};
+use crate::{SimulateOptions, default, stages};
 
 /// The files that a command has read, and what it has to say of them.
 #[derive(Default)]
@@ -22,8 +23,8 @@ pub struct Workspace {
     opened: Option<Document>,
     /// The UML models in XMI that the stages built so far read.
     pub(crate) designs: Vec<Document>,
-    /// Whether one of them reads a network. Any other has had its points checked by `parameterize`.
-    pub(crate) reads_network: bool,
+    /// Whether one of them reads or changes a network. Any other has had its points checked where it was made.
+    pub(crate) has_unchecked_network: bool,
 }
 
 /// What the flags ask for. It overrides the pipeline.
@@ -32,6 +33,9 @@ pub struct Request {
     pub settings: Parameters,
     pub simulate: SimulateOptions,
     pub until: Option<Name>,
+    /// Whether a Palladio model's failures are simulated.
+    pub failures: bool,
+    pub interpreters: Registry,
     /// Nothing is saved without it.
     pub out: Option<PathBuf>,
 }
@@ -79,6 +83,14 @@ impl<'r> Pipeline<'r> {
             }
         };
         let links = chain::build(&declaration.stages, folder.unwrap_or(Path::new("")), request, workspace)?;
+        if request.failures && !declaration.stages.iter().any(|entry| entry.name.eq_ignore_ascii_case(stages::ASSEMBLE))
+        {
+            workspace.diagnostics.warn(
+                &Location::default(),
+                "--failures changes nothing here",
+                "it is for the `assemble` stage; the failures in a network are always simulated",
+            );
+        }
         let mut settings = declaration.settings;
         request.settings.0.iter().for_each(|(name, values)| settings.set(name, values.clone()));
         Ok(Pipeline { links, settings, request, made_for })

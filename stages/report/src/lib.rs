@@ -2,9 +2,11 @@
 //!
 //! This crate is internal to perfcast: only the `perfcast` crate has a stable API.
 
+mod course;
 mod diagnostics;
 mod federation;
 mod numbers;
+mod palladio;
 mod results;
 mod summary;
 mod table;

@@ -29,7 +29,7 @@ pub fn quantity(value: f64, margin: Option<f64>, unit: MetricUnit) -> String {
         _ => (1.0, ""),
     };
     let value = value * factor;
-    let magnitude = if value > 0.0 { (value * 1.0005).log10().floor() as i32 } else { 2 };
+    let magnitude = if value != 0.0 { (value.abs() * 1.0005).log10().floor() as i32 } else { 2 };
     let decimals = if unit == MetricUnit::Fraction { 1 } else { (2 - magnitude).clamp(0, 9) as usize };
     // The margin is rounded up, so that it never shows as zero or as narrower than it is.
     let step = 10f64.powi(decimals as i32);

@@ -5,10 +5,10 @@ use std::fmt::{self, Write};
 
 use perfcast_metamodels::results::{Assignment, ElementKind, Measure, Metric, MetricUnit, Point, Results, Status};
 
-use crate::federation;
 use crate::numbers::{count, estimate, mean, quantity};
 use crate::table::Align::{Left, Right};
 use crate::table::Table;
+use crate::{course, federation};
 
 /// The rest are in the files.
 const MOST_ROWS: usize = 20;
@@ -84,7 +84,7 @@ impl Row<'_> {
     }
 }
 
-const REQUEST_COLUMNS: [&str; 4] = ["Response time", "95% within", "Throughput", "Dropped"];
+const REQUEST_COLUMNS: [&str; 4] = ["Response time", "95% within", "Throughput", "Failed"];
 
 pub fn rows<'p>(point: &'p Point, kinds: &[ElementKind]) -> Vec<Row<'p>> {
     let elements = point.metrics.chunk_by(|a, b| a.kind == b.kind && a.element == b.element);
@@ -142,6 +142,7 @@ fn one_point(out: &mut String, point: &Point) -> fmt::Result {
         table.add([row.name.to_owned(), row.kind.to_string()].into_iter().chain(figures));
     }
     write!(out, "{table}")?;
+    course::write(out, point)?;
     verdict(out, point)?;
     let hidden = [(requests.len(), MOST_ROWS, "more request"), (resources.len(), MOST_RESOURCES, "less busy resource")];
     let mut hidden = hidden.into_iter().filter(|(all, shown, _)| all > shown);
@@ -163,7 +164,11 @@ fn verdict(out: &mut String, point: &Point) -> fmt::Result {
     let replications = count(point.replications as usize, "replication");
     let length = point.horizon.map(|horizon| {
         let [horizon, warmup] = [horizon, point.warmup].map(|time| quantity(time, None, MetricUnit::Seconds));
-        format!(" of {horizon}, the first {warmup} as warm-up")
+        if point.warmup > 0.0 {
+            format!(" of {horizon}, the first {warmup} as warm-up")
+        } else {
+            format!(" of {horizon}, measured from the start")
+        }
     });
     let start = if point.status == Status::NotConverged { "Not converged after" } else { "From" };
     writeln!(out, "{start} {replications}{}.", length.unwrap_or_default())

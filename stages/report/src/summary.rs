@@ -12,7 +12,7 @@ use perfcast_metamodels::{Diagnostics, Model, Name, platform, uml};
 use crate::numbers::{count, quantity};
 use crate::table::Align::{Left, Right};
 use crate::table::Table;
-use crate::{federation, printable, results};
+use crate::{federation, palladio, printable, results};
 
 pub fn summary(model: &Model) -> String {
     let mut out = String::new();
@@ -26,6 +26,7 @@ pub fn summary(model: &Model) -> String {
             federation::profile(&mut out, &design.profile).and_then(|()| uml(&mut out, &design.uml))
         }
         Model::Uml(model) => uml(&mut out, model),
+        Model::Pcm(model) => palladio::write(&mut out, model),
         Model::Platform(schema) => platform(&mut out, schema),
         Model::Topology(topology) => {
             let shown = topology.map(|_, unbound| join(unbound.tags().map(|tag| &tag.expr)));
@@ -159,8 +160,8 @@ fn network<V: fmt::Display>(out: &mut String, title: &str, network: &eqn::Networ
     for (name, workload) in workloads.iter() {
         let optional = |what: &str, value: &Option<_>| join(value.iter().map(|value| format!(", {what} {value}")));
         let load = match &workload.load {
-            Load::Closed { population, think } => {
-                format!("closed, population {population}{}", optional("think", think))
+            Load::Closed { population, think, at } => {
+                format!("closed, population {population}{}{}", optional("think", think), optional("from", at))
             }
             Load::Open { interarrival, batch, at } => {
                 format!("open, arrivals {interarrival}{}{}", optional("in batches of", batch), optional("from", at))

@@ -3,7 +3,7 @@
 use std::ops::{Index, IndexMut};
 
 use perfcast_metamodels::collections::{HashMap, HashSet};
-use perfcast_metamodels::eqn::{Action, END, Load, Next, Node, TokenAction, Workload};
+use perfcast_metamodels::eqn::{Action, END, Extras, Load, Next, Node, Stereotypes, TokenAction, Workload};
 use perfcast_metamodels::topology::{Topology, Unbound};
 use perfcast_metamodels::trace::Rule;
 use perfcast_metamodels::{Located, Name, UniqueNames};
@@ -33,6 +33,7 @@ pub struct Marks {
     pub step: Option<Name>,
     pub scenario: Option<Name>,
     pub lapses: bool,
+    pub stereotypes: Stereotypes,
 }
 
 pub enum Kind<'s> {
@@ -309,7 +310,9 @@ impl Draft<'_> {
                 Next::Choice(branches.iter().map(|(id, prob)| (name(id), prob.clone())).collect())
             }
         };
-        let Marks { priority, step, scenario, lapses } = self.marks.as_deref().cloned().unwrap_or_default();
-        Node { action, priority, step, scenario, class: None, lapses, next }
+        let Marks { priority, step, scenario, lapses, stereotypes } =
+            self.marks.as_deref().cloned().unwrap_or_default();
+        let extras = (!stereotypes.is_empty()).then(|| Box::new(Extras { stereotypes, ..Extras::default() }));
+        Node { action, priority, step, scenario, class: None, lapses, extras, next }
     }
 }

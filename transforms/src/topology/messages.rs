@@ -195,6 +195,7 @@ impl<'s> Builder<'s, '_> {
             (Some(demand), false) => {
                 let direction = network_name.at.of(format!("{network_name} from {} to {}", hop.from, hop.to));
                 let station = Station {
+                    outages: None,
                     discipline: Discipline::Fcfs,
                     servers: network.channels.as_ref().map(value),
                     speed: None,

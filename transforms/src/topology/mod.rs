@@ -196,7 +196,7 @@ impl<'s> Builder<'s, '_> {
             name,
             Rule::HostToStation,
             name.clone(),
-            Station { discipline: host.discipline, servers, speed, capacity: None },
+            Station { discipline: host.discipline, servers, speed, capacity: None, outages: None },
         )
     }
 

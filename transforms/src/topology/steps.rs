@@ -132,6 +132,13 @@ impl<'s> Builder<'s, '_> {
                 timed.first().copied().filter(|id| !matches!(&self.drafts[*id].kind, Kind::Plain(action) if matches!(**action, Action::Tokens { .. })))
             }
         };
+        let stereotypes = marte.foreign_stereotypes(&name.at);
+        if !stereotypes.is_empty() {
+            let marked = whole.unwrap_or_else(|| {
+                self.drafts.append(tail, &name, Rule::StereotypeToNode, &name, Kind::plain(Action::Route))
+            });
+            self.drafts[marked].marks().stereotypes = stereotypes;
+        }
         if let Some(whole) = whole {
             self.drafts[whole].marks().step = Some(name.clone());
             self.drafts[whole].marks().priority = marte.priority.as_ref().map(value);

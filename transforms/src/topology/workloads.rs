@@ -126,7 +126,7 @@ impl<'s> Builder<'s, '_> {
             Some(pattern) => self.pattern_to_load(name, pattern),
             None => {
                 self.assumptions.note(Assumption::NoPattern, name);
-                Load::Closed { population: number(name, 1.0), think: None }
+                Load::Closed { population: number(name, 1.0), think: None, at: None }
             }
         };
         DraftWorkload { name: name.clone(), rule: Rule::EventToWorkload, load, scenario, start }
@@ -186,6 +186,7 @@ impl<'s> Builder<'s, '_> {
         let every = |tag| Unbound::InterArrivalTime(vec![tag]);
         let load = match pattern.kind {
             PatternKind::Closed => Some(Load::Closed {
+                at: None,
                 population: given(field(Population).unwrap_or(Expr::Number(1.0).into())),
                 think: field(ExtDelay).map(|think| pattern.at.of(Unbound::ExtDelay(think))),
             }),

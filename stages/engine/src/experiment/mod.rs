@@ -33,7 +33,8 @@ pub fn simulate(
     let points = network.points(diagnostics)?;
     sweep(&network.parameters, &points, settings, monitor, diagnostics, |index, label, notes| {
         let bound = network.bind(&points[index], notes).ok()?;
-        Experiment::new(&Program::compile(&bound, History::Forgotten), settings, monitor, index, label).run(notes)
+        Experiment::new(&Program::for_experiment(&bound, settings, notes).ok()?, settings, monitor, index, label)
+            .run(notes)
     })
 }
 

@@ -80,7 +80,9 @@ impl<'e> Pilot<'e> {
                 // A load of barely 100% shows no growth in any affordable time, but the traffic equations prove it.
                 let is_certain = (grew_before && !growing.is_empty())
                     || (growing.is_empty() && self.steps() > settings.budget / 100);
-                if let Some(settled) = self.settle(false).filter(|_| is_certain && self.has_seen_arrivals()) {
+                if let Some(settled) =
+                    self.settle(false).filter(|_| is_certain && self.has_seen_arrivals() && self.adapted_by().is_some())
+                {
                     return Ok(self.saturated(growing, settled.transient));
                 }
             } else if self.has_seen_enough()
@@ -165,6 +167,15 @@ impl<'e> Pilot<'e> {
             && finite_are_past
             && self.simulation.now() >= survey.shortest_run
             && !runs_dry
+            && self.adapted_by().is_some()
+    }
+
+    /// A time early in the run after which the rules changed nothing, or 0 if they change things all the time.
+    fn adapted_by(&self) -> Option<f64> {
+        const RECURRING: u64 = 30;
+        let (count, last) = self.simulation.adaptations();
+        let recurs = count - self.probes[self.probes.len() / 2].adaptations >= RECURRING;
+        if recurs { Some(0.0) } else { Some(last).filter(|last| *last <= self.simulation.now() / 8.0) }
     }
 
     /// The longest transient and the greatest variance, if the throughputs have all settled, and if `with_times`
@@ -209,7 +220,9 @@ impl<'e> Pilot<'e> {
         let settings = self.experiment.settings;
         let has_finite = self.workloads().any(|(_, load, _)| load.is_finite());
         let finite = self.finite_ended.filter(|_| has_finite).unwrap_or(0.0);
-        let warmup = (1.5 * settled.transient as f64 + 2.0 * series::BATCH as f64) * self.width + 2.0 * finite;
+        let warmup = (1.5 * settled.transient as f64 + 2.0 * series::BATCH as f64) * self.width
+            + 2.0 * finite
+            + 4.0 * self.adapted_by().unwrap_or(0.0);
         let shortest = 20.0 * self.width;
 
         let quantile = student_t(settings.confidence, u32::MAX).unwrap_or(2.0);

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use perfcast_metamodels::eqn::bound::NodeId;
+use perfcast_metamodels::eqn::bound::{Action, NodeId, USUAL_MOST_REPLICAS};
 use perfcast_metamodels::results::{Element, ElementKind, Measure, Metric, Point, Status, Wait};
 use perfcast_metamodels::{Diagnostics, Location, enumerate};
 use rayon::prelude::*;
@@ -11,9 +11,9 @@ use rayon::prelude::*;
 use super::pilot::{FEWEST_REPLICATIONS, Finding, Pilot, Plan};
 use super::replication::Replication;
 use super::survey::{QueueId, Survey};
-use crate::kernel::{Simulation, Stop};
+use crate::kernel::{Fault, Log, Simulation, Stop};
 use crate::protocol::Program;
-use crate::statistics::{Estimates, Regime, tidy};
+use crate::statistics::{Courses, Estimates, Regime, student_t, tidy};
 use crate::{Monitor, Settings};
 
 pub struct Experiment<'e> {
@@ -34,6 +34,7 @@ pub enum Halt {
     /// It went past this limit on jobs.
     Crowded(u64),
     Standstill(Option<NodeId>),
+    Fault(NodeId, Fault),
 }
 
 /// What the replications so far add up to.
@@ -47,6 +48,12 @@ struct Evidence<'e> {
     /// For each queue, the replications in which it grew.
     grew: BTreeMap<QueueId, u32>,
     steps: u64,
+    courses: Courses<'e>,
+    /// That of the first replication.
+    log: Option<Log>,
+    capped: BTreeSet<usize>,
+    /// The requests that ended, and those of open workloads that did not.
+    requests: (u64, u64),
 }
 
 impl<'e> Experiment<'e> {
@@ -67,6 +74,10 @@ impl<'e> Experiment<'e> {
             Ok(point) => point,
             Err(Halt::Deadlock(waiting)) => self.deadlocked(waiting, notes),
             Err(Halt::Cancelled) => return None,
+            Err(Halt::Fault(node, fault)) => {
+                self.report_fault(node, fault, notes);
+                return None;
+            }
             Err(Halt::Crowded(limit)) => {
                 let message = self.about(format!("the model is past the limit of {limit} jobs and open calls at once"));
                 notes.error(
@@ -91,11 +102,51 @@ impl<'e> Experiment<'e> {
         Some(point)
     }
 
+    fn report_fault(&self, node: NodeId, fault: Fault, notes: &mut Diagnostics) {
+        let node = self.program.network.node(node);
+        let (at, message, hint) = match (fault, &node.action) {
+            (Fault::Defect, Action::Error(text)) => {
+                let (message, hint) =
+                    text.split_once('\n').unwrap_or((text, "mend the model, or keep jobs from coming here"));
+                (&text.at, message.to_owned(), hint)
+            }
+            (Fault::Value(value), _) if !value.is_nan() => (
+                &node.name.at,
+                format!("a time or a count in `{}` comes to {}", node.name, value),
+                "keep it finite, and at 0 or above",
+            ),
+            (Fault::Value(_) | Fault::Defect, _) => (
+                &node.name.at,
+                format!("a formula in `{}` has no value", node.name),
+                "it reads a variable that was not set on the way here, or is undefined, as 0 / 0 is",
+            ),
+            (Fault::NoReplica, _) => (
+                &node.name.at,
+                format!("`{}` uses a replicated pool outside a call on its host", node.name),
+                "put the allocation and the release inside one `call` that has `on`",
+            ),
+        };
+        notes.error(at, self.about(message), hint);
+    }
+
+    /// When the slice of this number ends, if there is a time series and it has that slice.
+    pub fn slice_end(&self, plan: &Plan, number: usize) -> Option<f64> {
+        const USUAL_SLICES: f64 = 100.0;
+        const MOST_SLICES: f64 = 10_000.0;
+        let horizon = plan.warmup + plan.length?;
+        let usual = (!self.program.network.knobs.is_empty()).then_some(horizon / USUAL_SLICES);
+        let interval = self.settings.interval.or(usual)?.max(horizon / MOST_SLICES);
+        let (start, end) = (number as f64 * interval, (number + 1) as f64 * interval);
+        let is_inside = |time: f64| time < horizon * (1.0 - 1e-9);
+        is_inside(start).then(|| if is_inside(end) { end } else { horizon })
+    }
+
     /// Turns a stop that ends the point into its reason.
     pub fn check(&self, simulation: &Simulation, stop: Stop) -> Result<(), Halt> {
         match stop {
             Stop::Cancelled => Err(Halt::Cancelled),
             Stop::Standstill(node) => Err(Halt::Standstill(node)),
+            Stop::Fault(node, fault) => Err(Halt::Fault(node, fault)),
             _ => Some(simulation.deadlock())
                 .filter(|waiting| !waiting.is_empty())
                 .map(Halt::Deadlock)
@@ -110,6 +161,17 @@ impl<'e> Experiment<'e> {
 
     fn plan(&self, notes: &mut Diagnostics) -> Result<Plan, Halt> {
         let Settings { horizon, warmup, replications, .. } = *self.settings;
+        // A network that changes is measured from its start, where the horizon is known.
+        let horizon = horizon.or(self.program.duration);
+        let warmup = warmup.or(horizon.filter(|_| !self.program.network.knobs.is_empty()).map(|_| 0.0));
+        if let Some((horizon, _)) = horizon.zip(warmup).filter(|(horizon, warmup)| warmup >= horizon) {
+            notes.error(
+                &Location::default(),
+                format!("the warm-up leaves no time to measure, as the curves end at {horizon} s"),
+                "give a horizon",
+            );
+            return Err(Halt::Cancelled);
+        }
         let mut plan = match (horizon, warmup) {
             (Some(_), Some(warmup)) => {
                 let replications = FEWEST_REPLICATIONS;
@@ -145,7 +207,11 @@ impl<'e> Experiment<'e> {
     fn replicate(&self, plan: &Plan, notes: &mut Diagnostics) -> Result<Point, Halt> {
         let Settings { confidence, budget, .. } = *self.settings;
         let mut evidence = Evidence {
-            estimates: Estimates::new(self.program.network),
+            estimates: Estimates::new(self.program),
+            courses: Courses::default(),
+            log: None,
+            capped: BTreeSet::new(),
+            requests: (0, 0),
             ended: 0,
             branch_ended: false,
             cut_off: BTreeSet::new(),
@@ -169,7 +235,7 @@ impl<'e> Experiment<'e> {
         }
     }
 
-    fn add_replications(&self, plan: &Plan, wanted: u32, evidence: &mut Evidence) -> Result<(), Halt> {
+    fn add_replications(&self, plan: &Plan, wanted: u32, evidence: &mut Evidence<'e>) -> Result<(), Halt> {
         /// Bounds the tallies that wait to be added in order.
         const CHUNK: u32 = 256;
         const UNIT: f64 = 1024.0;
@@ -184,6 +250,11 @@ impl<'e> Experiment<'e> {
             for replication in chunk.map(|index| Replication::run(self, plan, index, progress)).collect::<Vec<_>>() {
                 let replication = replication?;
                 evidence.estimates.add(&replication.tally, replication.time);
+                evidence.courses.add(self.program, &replication.tally, &replication.course);
+                evidence.capped.extend(&replication.log.capped);
+                evidence.log.get_or_insert(replication.log);
+                evidence.requests.0 += replication.tally.workloads.iter().map(|tally| tally.ended()).sum::<u64>();
+                evidence.requests.1 += replication.unfinished;
                 evidence.ended += u32::from(replication.stop == Stop::Ended);
                 let requests = self.program.network.workloads.iter().zip(&replication.tally.workloads).enumerate();
                 let unfinished = requests.filter(|(_, (workload, tally))| {
@@ -214,6 +285,7 @@ impl<'e> Experiment<'e> {
         }
         match (evidence.ended == replications, growing.is_empty()) {
             (true, _) => (Regime::Terminating, Vec::new()),
+            (false, true) if self.program.duration.is_some() => (Regime::Varying, growing),
             (false, true) => (Regime::Steady, growing),
             (false, false) => (Regime::Saturated, growing),
         }
@@ -230,6 +302,12 @@ impl<'e> Experiment<'e> {
         point.metrics = evidence.estimates.metrics(regime, confidence);
         point.growing = growing.iter().map(|queue| self.survey.element(*queue)).collect();
         point.bottleneck = bottleneck(&point.metrics, &point.growing);
+        point.series = evidence.courses.series(student_t(confidence, point.replications), |number| {
+            self.slice_end(plan, number).unwrap_or_default()
+        });
+        if let Some(log) = &evidence.log {
+            (point.adaptations, point.requests) = (log.adaptations.clone(), log.requests.clone());
+        }
 
         let nowhere = Location::default();
         point.status = if let (Some(queue), Some(bottleneck)) = (point.growing.first(), &point.bottleneck) {
@@ -309,6 +387,22 @@ impl<'e> Experiment<'e> {
                 enumerate(&cut_off)
             );
             notes.warn(&first.at, self.about(message), "lengthen the horizon, or leave it out");
+        }
+        let (ended, unfinished) = evidence.requests;
+        if regime == Regime::Varying && unfinished * 20 > ended + unfinished {
+            let share = 100.0 * unfinished as f64 / (ended + unfinished) as f64;
+            let message = format!(
+                "{share:.0}% of the requests had not ended at the horizon, so the response time is of the quicker ones only"
+            );
+            notes.warn(
+                &Location::default(),
+                self.about(message),
+                "the system is overloaded at the end; the time series show from when",
+            );
+        }
+        for name in evidence.capped.iter().map(|rule| &network.rules[*rule].name) {
+            let message = format!("the rule `{name}` is held at {USUAL_MOST_REPLICAS} replicas, as it states no `max`");
+            notes.warn(&name.at, self.about(message), "give it the `max` that you mean");
         }
         let finite: Vec<_> =
             seen.iter().filter(|workload| workload.load.is_finite()).map(|workload| &workload.name).collect();

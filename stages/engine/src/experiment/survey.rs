@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use perfcast_metamodels::eqn::MOST_WORK;
-use perfcast_metamodels::eqn::bound::{Action, Load, Network, Node, NodeId, Workload};
+use perfcast_metamodels::eqn::bound::{Action, Load, Network, Node, NodeId, Schedule, Window, Workload};
 use perfcast_metamodels::expr::Variate;
 use perfcast_metamodels::results::{Element, ElementKind};
 
@@ -28,7 +28,7 @@ pub struct Survey<'n> {
     /// No longer than the time between two events, as far as that can be told.
     pub time_scale: f64,
     pub is_random: bool,
-    /// The simulated time needed to have seen several rounds of every endless loop.
+    /// The simulated time needed to have seen several rounds of every endless loop, outage and rule.
     pub shortest_run: f64,
     /// Whether a pool runs dry for certain, and whether one does if jobs are dropped.
     pub leaks: bool,
@@ -44,15 +44,26 @@ impl<'n> Survey<'n> {
         let times = || network.nodes.iter().filter_map(Node::time).chain(network.workloads.iter().map(time_of));
         let varies = |node: &Node| match &node.action {
             Action::Repeat { times, .. } => times.as_constant().is_none_or(|times| times.fract() != 0.0),
-            _ => node.next.len() > 1,
+            Action::Set(_) | Action::Fail(_) => true,
+            _ => node.targets().count() > 1 || node.extras().with.is_some() || !node.extras().needs.is_empty(),
         };
-        let is_random = times().any(|time| time.as_constant().is_none()) || network.nodes.iter().any(varies);
+        let is_plain = !program.has_extensions
+            && network.knobs.is_empty()
+            && !network.hosts.iter().any(|host| host.is_replicated());
+        let is_random = !is_plain
+            || times().any(|time| time.as_constant().is_none())
+            || network.nodes.iter().any(varies)
+            || network.stations.iter().any(|station| station.outages.is_some());
         let shortest = times().filter_map(Variate::mean).filter(|mean| *mean > 0.0).min_by(f64::total_cmp);
 
         let recurs = |workload: &&Workload| !workload.load.is_finite() || !program.ends[workload.start.index()];
         let not_open = || network.workloads.iter().filter(|workload| !workload.load.is_open());
-        let loads = network.offered_load();
-        let drops = network.stations.iter().any(|station| station.capacity.is_some());
+        // Retries add to the load, and what knobs and extensions do to it is not known.
+        let is_known = !program.has_extensions
+            && network.knobs.is_empty()
+            && network.nodes.iter().all(|node| node.extras().retries == 0 && node.extras().recover.is_empty());
+        let loads = network.offered_load().filter(|_| is_known);
+        let drops = network.nodes.iter().any(|node| network.can_fail(node));
         let mut overloaded = Vec::new();
         if let Some(loads) = loads.as_ref().filter(|_| !drops) {
             // At exactly full load a queue is bounded only if nothing varies.
@@ -71,7 +82,8 @@ impl<'n> Survey<'n> {
             None => true,
         };
         let has_recurring = network.workloads.iter().any(|workload| recurs(&workload));
-        let queues = if has_recurring { network.stations.len() + network.pools.len() } else { 0 };
+        let queues =
+            if has_recurring && network.curves.is_empty() { network.stations.len() + network.pools.len() } else { 0 };
 
         // An open workload's tokens pile up when it has too few requests; anyone else's when it is too slow.
         let mut queues_signals =
@@ -91,7 +103,10 @@ impl<'n> Survey<'n> {
             time_scale: shortest.unwrap_or(1.0) / (1 + network.users()) as f64,
             is_random,
             shortest_run: VISITS_NEEDED
-                * endless.map(|workload| round_time(network, workload.start)).fold(0.0, f64::max),
+                * endless
+                    .map(|workload| round_time(network, workload.start))
+                    .chain(slow_cycles(network, precision))
+                    .fold(0.0, f64::max),
             leaks: network.unbalanced_pools().iter().any(|(_, drains)| *drains),
             leaks_by_drops: !network.pools_lost_by_drops().is_empty(),
         }
@@ -145,6 +160,29 @@ fn marked<'a>(
 }
 
 const VISITS_NEEDED: f64 = 30.0;
+
+/// The cycles of the outages that weigh on the results, and the times that rules take to act.
+fn slow_cycles(network: &Network, precision: f64) -> impl Iterator<Item = f64> {
+    let outages = network
+        .stations
+        .iter()
+        .filter_map(|station| station.outages)
+        .map(|outages| (outages.mttr, outages.mttf + outages.mttr));
+    let rules = network.rules.iter().map(|rule| {
+        let span = if let Window::Time(span) = rule.window { span } else { 0.0 };
+        let pause = rule.pauses.iter().map(|pause| pause.from + pause.length).fold(0.0, f64::max);
+        span + pause
+            + rule.cooldown
+            + rule.no_reversal
+            + rule.delay
+            + match rule.schedule {
+                Schedule::Once(time) => time / 4.0,
+                Schedule::Every(period) => period,
+                Schedule::EachRequest => 0.0,
+            }
+    });
+    outages.filter(move |(down, cycle)| down / cycle > precision / 4.0).map(|(_, cycle)| cycle).chain(rules)
+}
 
 /// A run that has not met a rare, slow step shows no trace of it, not even in the width of its intervals.
 fn fewest_requests(network: &Network, workload: &Workload, precision: f64) -> f64 {

@@ -1,7 +1,11 @@
 //! Interpretation contexts. A job is a cursor on top of a stack of frames, and needs no thread of its own.
 
+use std::num::NonZeroU16;
 use std::ops::{Index, IndexMut};
 
+use perfcast_metamodels::eqn::bound::FailureId;
+
+use super::replicas::Replica;
 use crate::protocol::{Cursor, Program};
 
 /// Storage that reuses freed entries, so that a steady run allocates nothing.
@@ -111,36 +115,68 @@ impl Job {
 #[derive(Clone, Copy, Debug)]
 pub struct Frame {
     pub parent: FrameId,
-    /// None for the frame of a request.
-    pub call: Option<Call>,
+    /// The interpreter that made it, or [`Cursor::END`] for the frame of a request.
+    pub caller: Cursor,
+    /// How often its flow is still to start: the counter of a loop, or the retries that are left.
+    pub remaining: u32,
+    pub started: f64,
+    /// Where the variables that its jobs see start. Like the replica, it is the parent's unless the call overrides it.
+    pub scope: u32,
+    pub replica: Replica,
+    /// The count of variables, if the scope is its own.
+    pub variables: u16,
     /// The jobs in it. One that has called counts once, whatever goes on above.
     pub jobs: u32,
     /// Those among them that wait at joins: how many, and the head of their list.
     pub parked: u32,
     pub first_parked: JobId,
-    /// One of its jobs was aborted.
-    pub failed: bool,
+    /// One more than the type of the first failure among its jobs. There may be millions of frames, so it is short.
+    failure: Option<NonZeroU16>,
     /// The request has entered a pool.
     pub shares_tokens: bool,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Call {
-    /// The interpreter that made the frame.
-    pub caller: Cursor,
-    pub body: Cursor,
-    /// The loop counter: how often the body is still to start.
-    pub remaining: u32,
-    pub started: f64,
+    /// An extension has given it a value.
+    pub has_context: bool,
 }
 
 impl Frame {
-    pub fn new(parent: FrameId, call: Option<Call>) -> Frame {
-        Frame { parent, call, jobs: 1, parked: 0, first_parked: JobId::NONE, failed: false, shares_tokens: false }
+    const REQUEST: Frame = Frame {
+        parent: FrameId::NONE,
+        caller: Cursor::END,
+        remaining: 0,
+        started: 0.0,
+        scope: 0,
+        replica: Replica::NONE,
+        variables: 0,
+        jobs: 1,
+        parked: 0,
+        first_parked: JobId::NONE,
+        failure: None,
+        shares_tokens: false,
+        has_context: false,
+    };
+
+    #[inline(always)]
+    pub fn failure(&self) -> Option<FailureId> {
+        self.failure.map(|code| FailureId(u32::from(code.get()) - 1))
+    }
+
+    pub fn fail(&mut self, failure: FailureId) {
+        self.failure = self.failure.or(NonZeroU16::new(failure.0 as u16 + 1));
+    }
+
+    pub fn forget_failure(&mut self) {
+        self.failure = None;
     }
 }
 
 impl Slab<Frame> {
+    /// The frame for a call from this one.
+    #[inline(always)]
+    pub fn above(&self, parent: FrameId, caller: Cursor, remaining: u32, started: f64) -> Frame {
+        let Frame { scope, replica, .. } = *self.entries.get(parent.0 as usize).unwrap_or(&Frame::REQUEST);
+        Frame { parent, caller, remaining, started, scope, replica, ..Frame::REQUEST }
+    }
+
     /// A frame and those below it.
     pub fn stack(&self, top: FrameId) -> impl Iterator<Item = FrameId> {
         let exists = |frame: &FrameId| *frame != FrameId::NONE;
@@ -149,7 +185,7 @@ impl Slab<Frame> {
 
     /// The steps that a job is in, from the top of its stack down.
     pub fn steps(&self, job: &Job) -> impl Iterator<Item = Cursor> {
-        let callers = self.stack(job.frame).filter_map(|frame| Some(self[frame].call?.caller));
+        let callers = self.stack(job.frame).map(|frame| self[frame].caller).filter(|caller| *caller != Cursor::END);
         std::iter::once(job.cursor).chain(callers)
     }
 
@@ -162,10 +198,10 @@ impl Slab<Frame> {
     /// The frame of a job's request, which is made when it is first needed.
     pub fn of_request(&mut self, job: &mut Job) -> FrameId {
         let bottom = self.stack(job.frame).last();
-        if let Some(request) = bottom.filter(|bottom| self[*bottom].call.is_none()) {
+        if let Some(request) = bottom.filter(|bottom| self[*bottom].caller == Cursor::END) {
             return request;
         }
-        let request = self.insert(Frame::new(FrameId::NONE, None));
+        let request = self.insert(Frame::REQUEST);
         *bottom.map_or(&mut job.frame, |bottom| &mut self[bottom].parent) = request;
         request
     }

@@ -6,12 +6,13 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use perfcast_metamodels::eqn::bound::{Action, Load, Node, NodeId, PoolId};
+use perfcast_metamodels::eqn::bound::{Action, Load, Node, NodeId, Part, PoolId};
 use perfcast_metamodels::results::Wait;
 
 use super::Simulation;
 use super::context::{Job, JobId};
-use super::pool::Pool;
+use super::events::NEVER;
+
 use crate::protocol::Interpreter;
 
 impl Simulation<'_> {
@@ -54,8 +55,12 @@ impl Simulation<'_> {
     }
 
     fn pool_waiters(&self) -> impl Iterator<Item = (JobId, PoolId)> {
-        let queued = (self.pools.iter().enumerate())
-            .flat_map(|(index, pool)| pool.queue.iter().map(move |(job, _)| (*job, PoolId::new(index))));
+        let queued = (self.replicas.pools.originals().zip(&self.pools))
+            .flat_map(|(own, pool)| pool.queue.iter().map(move |(job, _)| (*job, PoolId::new(own))));
+        // A wait with a timeout ends by itself.
+        let queued = queued.filter(|(job, _)| {
+            self.program.node_at(self.jobs[*job].cursor).is_none_or(|node| node.extras().timeout.is_none())
+        });
         queued.chain(self.shares.iter().flat_map(|((_, pool), share)| share.waiting.iter().map(|job| (*job, *pool))))
     }
 
@@ -78,7 +83,14 @@ impl Simulation<'_> {
     }
 
     fn dead_pools(&self) -> Vec<bool> {
-        let mut dead: Vec<bool> = self.pools.iter().map(Pool::is_exhausted).collect();
+        let network = self.program.network;
+        let is_dead = |own: usize| {
+            let parts = [Some(Part::Pool(PoolId::new(own))), network.pools[own].host.map(Part::Host)];
+            let can_grow = network.knobs.iter().any(|knob| parts.iter().flatten().any(|part| knob.part == *part));
+            self.timers.first().0 == NEVER
+                || (!can_grow && self.replicas.pools.of(own).all(|copy| self.pools[copy].is_exhausted()))
+        };
+        let mut dead: Vec<bool> = (0..network.pools.len()).map(is_dead).collect();
         loop {
             let mut revived = false;
             for pool in self.refilled_pools(&dead) {
@@ -115,7 +127,8 @@ impl Simulation<'_> {
                         node.successors().chain(node.entry().filter(|_| matches!(node.action, Action::Repeat { .. }))),
                     );
                 }
-                if !node.ends_after(&returns) {
+                // A failure may end what nothing else does.
+                if !node.ends_after(&returns) && network.failures.len() == 1 {
                     break;
                 }
             }
@@ -123,7 +136,9 @@ impl Simulation<'_> {
         for (index, workload) in network.workloads.iter().enumerate() {
             let comes_again = match workload.load {
                 Load::Open { .. } => true,
-                Load::Closed { .. } => moving[index],
+                Load::Closed { .. } => {
+                    moving[index] || network.knobs.iter().any(|knob| knob.part == Part::Workload(index))
+                }
                 Load::Finite { jobs, .. } => self.arrivals[index] < jobs.into(),
             };
             pending.extend(comes_again.then_some(workload.start));

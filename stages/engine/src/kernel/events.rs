@@ -21,7 +21,15 @@ fn time_of(key: u128) -> f64 {
     f64::from_bits((key >> 64) as u64)
 }
 
-/// A fixed set of timers. Of two that are due at once, the lower index goes first.
+/// Where a timer goes among those that are due at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Turn {
+    Early,
+    Usual,
+    Late,
+}
+
+/// A fixed set of timers. Of two that are due at once and in one turn, the lower index goes first.
 pub struct Timers {
     /// Node `i` holds the earlier of nodes `2i` and `2i + 1`; the second half holds the timers.
     tree: Vec<u128>,
@@ -34,9 +42,14 @@ impl Timers {
 
     #[inline(always)]
     pub fn set(&mut self, timer: usize, time: f64) {
+        self.set_in_turn(timer, time, Turn::Usual);
+    }
+
+    #[inline(always)]
+    pub fn set_in_turn(&mut self, timer: usize, time: f64, turn: Turn) {
         let tree = &mut self.tree[..];
         let mut node = tree.len() / 2 + timer;
-        let mut earliest = key(time, timer as u64);
+        let mut earliest = key(time, (turn as u64) << 32 | timer as u64);
         tree[node] = earliest;
         while node > 1 {
             earliest = earliest.min(tree[node ^ 1]);
@@ -63,6 +76,10 @@ impl Calendar {
     /// Room that is never used costs no memory, and growing would hold the old room and the new at once.
     pub fn with_capacity(jobs: usize) -> Calendar {
         Calendar { heap: BinaryHeap::with_capacity(jobs), arrivals: 0 }
+    }
+
+    pub fn len(&self) -> usize {
+        self.heap.len()
     }
 
     #[inline(always)]

@@ -1,11 +1,11 @@
 //! The interpreters that change a job's stack: calls, forks, joins, and the ends of jobs.
 
-use perfcast_metamodels::eqn::bound::PoolId;
+use perfcast_metamodels::eqn::bound::{FailureId, PoolId, Requests};
 
 use super::Simulation;
-use super::context::{Call, Frame, FrameId, JobId};
+use super::context::{Frame, FrameId, JobId};
 use super::interpret::Answer;
-use crate::protocol::{Cursor, SourceKind};
+use crate::protocol::{Cursor, Interpreter, Invocation, SourceKind};
 
 impl Simulation<'_> {
     /// Runs `body` this many times in a new frame.
@@ -16,8 +16,7 @@ impl Simulation<'_> {
             job.entered = self.now;
             return Answer::Done;
         };
-        job.frame =
-            self.frames.insert(Frame::new(job.frame, Some(Call { caller, body, remaining, started: self.now })));
+        job.frame = self.frames.insert(self.frames.above(job.frame, caller, remaining, self.now));
         Answer::New(body)
     }
 
@@ -44,8 +43,8 @@ impl Simulation<'_> {
             });
             return Answer::Done;
         }
-        let Frame { jobs, parked, failed, .. } = self.frames[id];
-        if parked + 1 == jobs && (failed || (self.lapses(job) && self.all_lapse(id))) {
+        let Frame { jobs, parked, .. } = self.frames[id];
+        if parked + 1 == jobs && (self.frames[id].failure().is_some() || (self.lapses(job) && self.all_lapse(id))) {
             return self.end(job);
         }
         let frame = &mut self.frames[id];
@@ -100,74 +99,135 @@ impl Simulation<'_> {
         }
     }
 
-    /// Ends a job whose step has failed. Its request fails when its other jobs have ended too.
+    /// Ends a job whose step has failed. Its frame fails when its other jobs have ended too.
     #[cold]
-    pub(super) fn abort(&mut self, job: JobId, step: Cursor) {
+    pub(super) fn abort(&mut self, job: JobId, step: Cursor, failure: FailureId) -> Answer {
         self.count_failure(step);
         let frame = self.frames.top(&mut self.jobs[job]);
-        self.frames[frame].failed = true;
-        self.end(job);
+        self.frames[frame].fail(failure);
+        self.end_in_frame(job)
     }
 
     fn count_failure(&mut self, step: Cursor) {
-        if let Some(scenario) = self.program.node_at(step).and_then(|node| node.scenario) {
+        let node = self.program.node_at(step).filter(|_| !self.program.slots[step.index()].is_inner);
+        if let Some(scenario) = node.and_then(|node| node.scenario) {
             self.scenarios[scenario.index()].failed += 1;
+            self.notify(Requests::Scenario(scenario), None);
         }
     }
 
     #[inline(always)]
     pub(super) fn end(&mut self, job: JobId) -> Answer {
-        if self.jobs[job].frame == FrameId::NONE { self.end_request(job, false) } else { self.end_in_frame(job) }
+        if self.jobs[job].frame == FrameId::NONE { self.end_request(job, None) } else { self.end_in_frame(job) }
     }
 
     #[inline(never)]
     fn end_in_frame(&mut self, job: JobId) -> Answer {
+        let id = self.jobs[job].frame;
+        if self.frames[id].jobs > 1 && self.leaves_others(job, id) {
+            return Answer::Gone;
+        }
+        let frame = &mut self.frames[id];
+        if frame.failure().is_some() {
+            return self.unwind(job);
+        }
+        let (slot, Frame { parent, caller, started, scope, .. }) = (&self.program.slots[frame.caller.index()], *frame);
+        match &slot.interpreter {
+            Interpreter::Repeat { body, .. } if frame.remaining > 0 => {
+                frame.remaining -= 1;
+                return Answer::New(*body);
+            }
+            Interpreter::Invoke(invocation) if !invocation.returns.values.is_empty() => {
+                self.pass(&invocation.returns, scope, self.frames[parent].scope)
+            }
+            _ => {}
+        }
+        self.pop(job, id);
+        if caller == Cursor::END {
+            return self.end_request(job, None);
+        }
+        self.jobs[job].entered = started;
+        Answer::New(slot.then)
+    }
+
+    /// Ends a job if others of its frame go on, and returns whether they do.
+    fn leaves_others(&mut self, job: JobId, id: FrameId) -> bool {
+        let Frame { jobs, parked, .. } = self.frames[id];
+        if parked > 0 && parked + 1 == jobs && (self.frames[id].failure().is_some() || self.all_lapse(id)) {
+            self.unpark(id, |_, _| true);
+            return false;
+        }
+        let frame = &mut self.frames[id];
+        frame.jobs -= 1;
+        self.branch_ended = true;
+        self.stranded |= frame.parked == frame.jobs;
+        self.jobs.remove(job);
+        true
+    }
+
+    #[inline(always)]
+    fn pop(&mut self, job: JobId, id: FrameId) {
+        let frame = &self.frames[id];
+        self.variables.close(frame);
+        self.jobs[job].frame = frame.parent;
+        if frame.has_context {
+            self.contexts.remove(&id);
+        }
+        if frame.shares_tokens {
+            self.return_shared_tokens(id);
+        }
+        self.frames.remove(id);
+    }
+
+    /// Takes the last job of a failed frame down its stack, to a call that retries or recovers, or to the end.
+    #[cold]
+    fn unwind(&mut self, job: JobId) -> Answer {
         loop {
             let id = self.jobs[job].frame;
-            let Frame { jobs, parked, failed, .. } = self.frames[id];
-            if parked > 0 && parked + 1 == jobs && (failed || self.all_lapse(id)) {
-                self.unpark(id, |_, _| true);
-            }
             let frame = &mut self.frames[id];
-            if frame.jobs > 1 {
-                frame.jobs -= 1;
-                self.branch_ended = true;
-                self.stranded |= frame.parked == frame.jobs;
-                self.jobs.remove(job);
+            let (caller, failure) = (frame.caller, frame.failure().unwrap_or(FailureId::DROPPED));
+            let handler: Option<&Invocation> = match &self.program.slots[caller.index()].interpreter {
+                Interpreter::Invoke(invocation) => Some(invocation),
+                _ => None,
+            };
+            if let Some(handler) = handler
+                .filter(|handler| frame.remaining > 0 && handler.retry_on.iter().any(|types| types.includes(failure)))
+            {
+                frame.remaining -= 1;
+                frame.forget_failure();
+                // Each attempt goes through the load balancer.
+                self.frames[id].replica = handler.host.map_or(frame.replica, |host| self.balance(host));
+                return Answer::New(handler.body);
+            }
+            self.pop(job, id);
+            if caller == Cursor::END {
+                return self.end_request(job, Some(failure));
+            }
+            self.count_failure(caller);
+            if let Some((_, onward)) =
+                handler.and_then(|handler| handler.recover.iter().find(|(types, _)| types.includes(failure)))
+            {
+                return Answer::New(*onward);
+            }
+            let below = self.frames.top(&mut self.jobs[job]);
+            self.frames[below].fail(failure);
+            if self.frames[below].jobs > 1 && self.leaves_others(job, below) {
                 return Answer::Gone;
             }
-            if let Some(call) = frame.call.as_mut().filter(|call| call.remaining > 0 && !failed) {
-                call.remaining -= 1;
-                return Answer::New(call.body);
-            }
-            let Frame { parent, call, shares_tokens, .. } = *frame;
-            if shares_tokens {
-                self.return_shared_tokens(id);
-            }
-            self.frames.remove(id);
-            self.jobs[job].frame = parent;
-            let Some(call) = call else { return self.end_request(job, failed) };
-            if !failed {
-                self.jobs[job].entered = call.started;
-                return Answer::New(self.program.slots[call.caller.index()].then);
-            }
-            self.count_failure(call.caller);
-            let below = self.frames.top(&mut self.jobs[job]);
-            self.frames[below].failed = true;
         }
     }
 
     /// A request that ends inside a pool, as one does that is dropped there, leaves it.
     fn return_shared_tokens(&mut self, request: FrameId) {
-        for pool in (0..self.pools.len()).map(PoolId::new) {
+        for pool in (0..self.program.network.pools.len()).map(PoolId::new) {
             if self.shares.remove(&(request, pool)).is_some() {
-                self.release(pool, 1);
+                self.release(pool.index(), 1);
             }
         }
     }
 
     #[inline(always)]
-    fn end_request(&mut self, id: JobId, failed: bool) -> Answer {
+    fn end_request(&mut self, id: JobId, failure: Option<FailureId>) -> Answer {
         let job = &mut self.jobs[id];
         if job.spawned {
             self.jobs.remove(id);
@@ -175,18 +235,25 @@ impl Simulation<'_> {
         }
         let (workload, response_time) = (usize::from(job.workload), self.now - job.started);
         let source = &self.program.sources[workload];
-        let count =
-            |tally: &mut super::RequestTally| if failed { tally.failed += 1 } else { tally.succeed(response_time) };
+        let count = |tally: &mut super::RequestTally| {
+            if failure.is_some() { tally.failed += 1 } else { tally.succeed(response_time) }
+        };
         count(&mut self.workloads[workload]);
         if let Some(scenario) = source.scenario {
             count(&mut self.scenarios[scenario.index()]);
         }
-        match source.kind {
-            SourceKind::Closed { think, .. } => {
-                job.cursor = think;
-                self.wait(id, &source.time);
-            }
-            SourceKind::Open { .. } | SourceKind::Finite { .. } => self.jobs.remove(id),
+        if let Some(failure) = failure {
+            self.failures[failure.index()] += 1;
+        }
+        if let SourceKind::Closed { think, .. } = source.kind {
+            job.cursor = think;
+            let time = self.draw(&source.time);
+            self.wait(id, time);
+        } else {
+            self.jobs.remove(id);
+        }
+        if source.is_watched {
+            self.report_request(workload, response_time, failure);
         }
         Answer::Gone
     }

@@ -1,12 +1,13 @@
 //! Runs a job down the protocols of its nodes. The built-in interpreters are dispatched by one `match`.
 
-use perfcast_metamodels::eqn::bound::{PoolId, StationId};
+use perfcast_metamodels::eqn::bound::{FailureId, PoolId};
 use rand::{Rng, RngExt};
 
-use super::Simulation;
 use super::context::{FrameId, Job, JobId};
+use super::extension;
+use super::{Fault, Simulation};
 use crate::Visit;
-use crate::protocol::{Cursor, Draw, Interpreter, Slot};
+use crate::protocol::{Cursor, Draw, Interpreter, Rare, Slot};
 
 /// What an interpreter answers.
 pub(super) enum Answer {
@@ -16,9 +17,9 @@ pub(super) enum Answer {
     InProgress,
     /// The job goes on at a step of the interpreter's choosing, and the lower interpreters do not run.
     New(Cursor),
-    /// The step fails, and with it the request.
-    Abort,
-    /// The job is no more, or has gone back to thinking.
+    /// The step fails.
+    Abort(FailureId),
+    /// The job is no more, or waits at a cursor that is already set.
     Gone,
 }
 
@@ -37,7 +38,10 @@ impl Simulation<'_> {
                 Answer::Done => slot.then,
                 Answer::New(step) => step,
                 Answer::InProgress => return self.jobs[job].cursor = cursor,
-                Answer::Abort => return self.abort(job, cursor),
+                Answer::Abort(failure) => match self.abort(job, cursor, failure) {
+                    Answer::New(recovery) => recovery,
+                    _ => return,
+                },
                 Answer::Gone => return,
             };
         }
@@ -48,12 +52,21 @@ impl Simulation<'_> {
         match &slot.interpreter {
             Interpreter::End => return self.end(job),
             Interpreter::Serve { station, by_priority, demand } => {
-                return self.serve(job, cursor, *station, *by_priority, demand);
+                let priority = if *by_priority { self.priority(job, cursor) } else { 0 };
+                let demand = self.draw(demand);
+                return self.serve(job, station.index(), priority, demand);
             }
             Interpreter::Choose { stream, branches } => return self.choose(*stream, branches, slot.then),
-            Interpreter::Delay(time) => return self.delay(job, time),
-            Interpreter::Admit(station) if self.stations[station.index()].is_full() => return Answer::Abort,
-            &Interpreter::Allocate { pool, count } => return self.allocate(job, pool, count),
+            Interpreter::Delay(time) => {
+                let time = self.draw(time);
+                return self.delay(job, time);
+            }
+            Interpreter::Admit(place) => return self.admit(self.place(*place)),
+            Interpreter::Work(work) => return self.work(job, cursor, work),
+            Interpreter::Invoke(invocation) => return self.invoke(job, cursor, invocation),
+            Interpreter::Guard { stream, branches } => return self.guard(job, cursor, *stream, branches),
+            Interpreter::Rare(rare) => return self.interpret_rare(job, cursor, rare),
+            &Interpreter::Allocate { pool, count } => return self.allocate(job, pool.index(), count),
             &Interpreter::Share { pool, jobs, past } => return self.share(job, pool, jobs, past),
             &Interpreter::Unshare { pool, jobs, past } => return self.unshare(job, pool, jobs, past),
             Interpreter::Fork(branches) => return self.fork(job, branches),
@@ -61,9 +74,10 @@ impl Simulation<'_> {
             Interpreter::Call(body) => return self.call(job, cursor, *body, 1),
             Interpreter::Repeat { body, times } => return self.repeat(job, cursor, *body, times),
 
-            Interpreter::Pass | Interpreter::Admit(_) => {}
+            Interpreter::Pass => {}
+            Interpreter::Assign(assignments) => self.assign(job, assignments),
             Interpreter::Begin => self.jobs[job].started = self.now,
-            &Interpreter::Release { pool, count } => self.release(pool, count),
+            &Interpreter::Release { pool, count } => self.release(pool.index(), count),
             Interpreter::Shared(pool) => self.shared(job, *pool),
             Interpreter::Spawn(entry) => self.spawn(job, *entry),
             Interpreter::MeasureStep(step) => self.steps[step.index()].add(self.now - self.jobs[job].entered),
@@ -83,25 +97,65 @@ impl Simulation<'_> {
         Answer::Done
     }
 
+    #[inline(never)]
+    fn interpret_rare(&mut self, job: JobId, cursor: Cursor, rare: &Rare) -> Answer {
+        match *rare {
+            Rare::Idle => return Answer::Gone,
+            Rare::Retire => return self.retire(job),
+            Rare::Available { station, place, stream } => return self.available(station, self.place(place), stream),
+            Rare::Fail { stream, ref limits } => return self.fail(stream, limits),
+            Rare::Defect => return self.halt(cursor, Fault::Defect),
+            Rare::Acquire { pool, count, timeout } => return self.acquire(job, cursor, pool, count, timeout),
+            Rare::Reroute { stream, node, ref branches } => return self.reroute(stream, node, branches),
+            Rare::Extension { ref interpreter, resumes, ref time, stream } => {
+                let cursor = Cursor(cursor.0 - u32::from(resumes));
+                return extension::Visit { simulation: self, job, cursor, time: time.as_ref(), stream }
+                    .run(&**interpreter, resumes);
+            }
+            Rare::Return { pool, count } => match self.locate_pool(job, pool) {
+                Some(copy) => self.release(copy, count),
+                None => return self.halt(cursor, Fault::NoReplica),
+            },
+
+            Rare::Open(variables) => self.open_request(job, variables),
+            Rare::Detach { entry, variables } => self.detach(job, entry, variables),
+            Rare::Locate(station) => _ = self.locate(job, station),
+            Rare::Granted => self.jobs[job].service = 0.0,
+            Rare::Dial { slot, knob } => self.set_variable(job, slot, self.value(knob)),
+            Rare::Notify(requests) => self.notify(requests, Some(self.now - self.jobs[job].entered)),
+        }
+        Answer::Done
+    }
+
+    /// Stops the run, which has no answer.
+    #[cold]
+    pub(super) fn halt(&mut self, cursor: Cursor, fault: Fault) -> Answer {
+        self.fault = self.fault.or(self.program.slots[cursor.index()].node.map(|node| (node, fault)));
+        Answer::Gone
+    }
+
     #[inline(always)]
-    fn serve(&mut self, job: JobId, cursor: Cursor, id: StationId, by_priority: bool, demand: &Draw) -> Answer {
-        let priority = if by_priority { self.priority(job, cursor) } else { 0 };
-        let demand = self.draw(demand);
-        let (station, context) = (&mut self.stations[id.index()], &mut self.jobs[job]);
+    pub(super) fn admit(&self, station: usize) -> Answer {
+        if self.stations[station].is_full() { Answer::Abort(FailureId::DROPPED) } else { Answer::Done }
+    }
+
+    #[inline(always)]
+    pub(super) fn serve(&mut self, job: JobId, index: usize, priority: i32, demand: f64) -> Answer {
+        let (station, context) = (&mut self.stations[index], &mut self.jobs[job]);
         (context.entered, context.service) = (self.now, demand * station.slowness);
         if let Some(departure) = station.arrive(self.now, job, context.service, priority) {
-            self.timers.set(id.index(), departure);
+            self.timers.set(index, departure);
         }
         Answer::InProgress
     }
 
     #[inline(never)]
-    fn priority(&self, job: JobId, cursor: Cursor) -> i32 {
+    pub(super) fn priority(&self, job: JobId, cursor: Cursor) -> i32 {
         self.frames.priority(&Job { cursor, ..self.jobs[job] }, self.program)
     }
 
     #[inline(always)]
-    fn delay(&mut self, job: JobId, time: &Draw) -> Answer {
+    pub(super) fn delay(&mut self, job: JobId, time: f64) -> Answer {
         self.jobs[job].entered = self.now;
         self.wait(job, time);
         Answer::InProgress
@@ -115,7 +169,10 @@ impl Simulation<'_> {
     }
 
     fn repeat(&mut self, job: JobId, cursor: Cursor, body: Cursor, times: &Draw) -> Answer {
-        let mean = self.draw(times);
+        let mean = self.compute(job, times);
+        if !(0.0..=u32::MAX.into()).contains(&mean) {
+            return self.halt(cursor, Fault::Value(mean));
+        }
         let whole = mean as u32;
         let fraction = mean - f64::from(whole);
         let one_more = fraction > 0.0 && self.streams[times.stream as usize].random::<f64>() < fraction;
@@ -128,16 +185,16 @@ impl Simulation<'_> {
     }
 
     #[inline]
-    fn allocate(&mut self, job: JobId, pool: PoolId, count: u32) -> Answer {
+    pub(super) fn allocate(&mut self, job: JobId, pool: usize, count: u32) -> Answer {
         self.jobs[job].entered = self.now;
-        if self.pools[pool.index()].allocate(self.now, job, count) { Answer::Done } else { Answer::InProgress }
+        if self.pools[pool].allocate(self.now, job, count) { Answer::Done } else { Answer::InProgress }
     }
 
     #[inline]
-    pub(super) fn release(&mut self, pool: PoolId, count: u32) {
+    pub(super) fn release(&mut self, pool: usize, count: u32) {
         let (jobs, slots) = (&self.jobs, &self.program.slots);
         let wake = |job| self.ready.push_back((job, slots[jobs[job].cursor.index()].then));
-        self.pools[pool.index()].release(self.now, count, jobs, wake);
+        self.pools[pool].release(self.now, count, jobs, wake);
     }
 
     fn request(&mut self, job: JobId) -> FrameId {

@@ -4,35 +4,54 @@
 //! the order of the model. After each event its job runs until it must wait, then the jobs that it made ready do, in turn.
 
 mod context;
+mod control;
 mod deadlock;
 mod events;
+mod extension;
+mod failures;
 mod frames;
 mod interpret;
 mod pool;
 mod probe;
+mod provision;
+mod replicas;
 mod station;
 mod tally;
+mod variables;
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::VecDeque;
 
-use perfcast_metamodels::eqn::bound::{NodeId, PoolId};
+use perfcast_metamodels::collections::HashMap;
+use perfcast_metamodels::eqn::Property;
+use perfcast_metamodels::eqn::bound::{HostId, NodeId, Part, PoolId, StationId};
 
+pub use control::Log;
 pub use probe::{Probe, QueueLevel};
 pub use tally::{RequestTally, Tally, Times};
 
 use self::context::{Frame, FrameId, Job, JobId, Slab};
+use self::control::Control;
 use self::events::{Calendar, NEVER, Timers};
+use self::extension::Context;
+use self::failures::Health;
 use self::pool::{Pool, Share};
+use self::replicas::Replicas;
 use self::station::Station;
-use crate::protocol::{Cursor, Draw, Interpreter, Program, SourceKind};
+use self::tally::{PoolTally, StationTally};
+use self::variables::Variables;
+use crate::protocol::{Cursor, Draw, Interpreter, Program, Slot, Source, SourceKind};
 use crate::sampler::{StableHash, Stream};
 use crate::{Monitor, Visit};
 
 /// The steps between two looks at the limits and at the monitor.
 const BURST: i64 = 1 << 16;
+/// The frames that each user gets room for. Room that is never used costs no memory, and growing holds the old and the new.
+const USUAL_DEPTH: usize = 8;
+/// The limit on the variables of all jobs at once.
+const MOST_VALUES: usize = 1 << 29;
 
 /// Why a run returned.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stop {
     /// The clock is at the time asked for.
     Reached,
@@ -47,6 +66,18 @@ pub enum Stop {
     Stranded,
     /// Jobs go round, through this node, and the clock does not move.
     Standstill(Option<NodeId>),
+    Fault(NodeId, Fault),
+}
+
+/// What is wrong at a node that a job has come to.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Fault {
+    /// The node says so itself.
+    Defect,
+    /// A time, a count or a condition has come to this.
+    Value(f64),
+    /// It uses a replicated pool outside a call on that pool's host.
+    NoReplica,
 }
 
 /// What the observing interpreters keep of the visits to nodes.
@@ -61,7 +92,8 @@ pub struct EventHistory {
 pub struct Simulation<'p> {
     program: &'p Program<'p>,
     now: f64,
-    /// One for each station, one for `delays` if there can be any, and one for each open or finite workload.
+    /// One for each station, one for `delays` if there can be any, one for each open or finite workload, and one
+    /// for `control` if that is needed.
     timers: Timers,
     first_source_timer: usize,
     /// The workload of each source timer.
@@ -77,18 +109,27 @@ pub struct Simulation<'p> {
     streams: Vec<Stream>,
     /// Scratch space for matching the inputs of a join.
     matched: Vec<JobId>,
+    variables: Variables,
+    contexts: HashMap<FrameId, Context>,
+    replicas: Replicas,
+    /// Of each station and its copies.
+    health: Vec<Health>,
+    control: Control,
 
     measured_from: f64,
     arrivals: Vec<u64>,
     workloads: Vec<RequestTally>,
     scenarios: Vec<RequestTally>,
     steps: Vec<Times>,
+    failures: Vec<u64>,
+    counters: Vec<f64>,
     pub history: EventHistory,
 
     steps_taken: u64,
     /// The steps taken when the clock was last seen to have moved.
     moved_at: u64,
     stranded: bool,
+    fault: Option<(NodeId, Fault)>,
     /// Whether a job has ended while others of its request went on.
     branch_ended: bool,
 }
@@ -98,23 +139,42 @@ impl<'p> Simulation<'p> {
         let network = program.network;
         let is_closed = |index: &u16| matches!(program.sources[usize::from(*index)].kind, SourceKind::Closed { .. });
         let timed_sources: Vec<u16> = (0..program.sources.len() as u16).filter(|index| !is_closed(index)).collect();
-        let has_delays =
-            program.slots.iter().any(|slot| matches!(slot.interpreter, Interpreter::Delay(_) | Interpreter::Begin));
-        let first_source_timer = network.stations.len() + usize::from(has_delays);
+        let delays =
+            |slot: &Slot| matches!(slot.interpreter, Interpreter::Delay(_) | Interpreter::Begin | Interpreter::Work(_));
+        let replicas = Replicas::new(network);
+        let stations: Vec<Station> = (replicas.stations.originals())
+            .map(|own| {
+                Station::new(
+                    &network.stations[own],
+                    network.knob(&Part::Station(StationId::new(own)), Property::Servers).is_some(),
+                )
+            })
+            .collect();
+        let first_source_timer =
+            stations.len() + usize::from(program.has_extensions || program.slots.iter().any(delays));
+        let control_timer = first_source_timer + timed_sources.len();
         let users = network.users() as usize;
         let mut simulation = Simulation {
             program,
             now: 0.0,
-            timers: Timers::new(first_source_timer + timed_sources.len()),
+            timers: Timers::new(control_timer + usize::from(Control::is_needed(program))),
             first_source_timer,
             timed_sources,
             delays: Calendar::with_capacity(users),
             ready: VecDeque::new(),
             jobs: Slab::with_capacity(users),
-            frames: Slab::with_capacity(0),
-            stations: network.stations.iter().map(Station::new).collect(),
-            pools: network.pools.iter().map(|pool| Pool::new(pool.tokens)).collect(),
-            shares: HashMap::new(),
+            frames: Slab::with_capacity(users * USUAL_DEPTH),
+            health: vec![Health::default(); stations.len()],
+            stations,
+            pools: replicas.pools.originals().map(|own| Pool::new(network.pools[own].tokens)).collect(),
+            replicas,
+            shares: HashMap::default(),
+            variables: Variables::default(),
+            contexts: HashMap::default(),
+            control: Control::new(program, control_timer),
+            failures: vec![0; program.failures.len()],
+            counters: vec![0.0; program.counters.len()],
+            fault: None,
             streams: program.streams.iter().map(|purpose| seed.word(purpose.0).stream()).collect(),
             matched: Vec::new(),
             measured_from: 0.0,
@@ -128,7 +188,9 @@ impl<'p> Simulation<'p> {
             stranded: false,
             branch_ended: false,
         };
+        network.hosts.iter().enumerate().for_each(|(id, host)| simulation.scale(HostId::new(id), host.replicas));
         simulation.start_sources();
+        simulation.start_control();
         simulation
     }
 
@@ -136,23 +198,37 @@ impl<'p> Simulation<'p> {
         let mut timer = self.first_source_timer;
         for (workload, source) in (0..).zip(&self.program.sources) {
             let first = match &source.kind {
-                &SourceKind::Closed { population, think } => {
-                    // Users start by thinking, which spreads out their first requests.
+                &SourceKind::Closed { population, think, .. } => {
+                    // Users start by thinking, which spreads out their first requests, unless the model says when.
                     for _ in 0..population {
                         let job = self.jobs.insert(Job::new(workload, 0.0, think));
-                        self.wait(job, &source.time);
+                        let first = self.first_time(source);
+                        self.wait(job, first);
                     }
                     continue;
                 }
                 SourceKind::Finite { jobs: 0 } => NEVER,
-                SourceKind::Open { first: Some(first), .. } => {
-                    first.sample(&mut self.streams[source.time.stream as usize])
-                }
-                SourceKind::Open { first: None, .. } | SourceKind::Finite { .. } => self.draw(&source.time),
+                _ => self.first_time(source),
             };
             self.timers.set(timer, first);
+            if let SourceKind::Varying { rate, .. } = source.kind {
+                self.await_arrival(workload.into(), timer, rate, first);
+            }
             timer += 1;
         }
+    }
+
+    fn first_time(&mut self, source: &Source) -> f64 {
+        source.first.as_ref().unwrap_or(&source.time.sampler).sample(&mut self.streams[source.time.stream as usize])
+    }
+
+    pub fn log(&mut self) -> &mut Log {
+        &mut self.control.log
+    }
+
+    /// The count of all changes by rules, and the time of the last.
+    pub fn adaptations(&self) -> (u64, f64) {
+        (self.control.log.changes, self.control.log.changed_at)
     }
 
     pub fn now(&self) -> f64 {
@@ -178,7 +254,9 @@ impl<'p> Simulation<'p> {
             if self.now > before {
                 self.moved_at = self.steps_taken;
             }
-            if self.stranded {
+            if let Some((node, fault)) = self.fault {
+                return Stop::Fault(node, fault);
+            } else if self.stranded {
                 return Stop::Stranded;
             } else if monitor.is_cancelled() {
                 return Stop::Cancelled;
@@ -187,7 +265,7 @@ impl<'p> Simulation<'p> {
             } else if left > 0 {
                 self.now = time;
                 return Stop::Reached;
-            } else if contexts > self.most_jobs() {
+            } else if contexts > self.most_jobs() || self.variables.len() > MOST_VALUES {
                 return Stop::Crowded;
             } else if self.steps_taken - self.moved_at > 50_000_000 + 100 * contexts {
                 return Stop::Standstill(
@@ -211,9 +289,9 @@ impl<'p> Simulation<'p> {
                 if time > until {
                     break;
                 }
-                self.now = time;
+                let before = std::mem::replace(&mut self.now, time);
                 fuel -= 1;
-                self.fire(timer)
+                self.fire(timer, before)
             };
             self.advance(job, cursor, &mut fuel);
         }
@@ -222,7 +300,7 @@ impl<'p> Simulation<'p> {
 
     /// Handles the event of a timer. Returns the job that goes on, and where.
     #[inline(always)]
-    fn fire(&mut self, timer: usize) -> (JobId, Cursor) {
+    fn fire(&mut self, timer: usize, before: f64) -> (JobId, Cursor) {
         if let Some(station) = self.stations.get_mut(timer) {
             let (job, next) = station.depart(self.now, &self.jobs);
             self.timers.set(timer, next);
@@ -233,7 +311,10 @@ impl<'p> Simulation<'p> {
             self.timers.set(timer, self.delays.first_time());
             return (job, self.after(job));
         };
-        let workload = self.timed_sources[source];
+        let Some(&workload) = self.timed_sources.get(source) else {
+            self.happen(before);
+            return (JobId::NONE, Cursor::IDLE);
+        };
         let source = &self.program.sources[usize::from(workload)];
         let job = Job::new(workload, self.now, source.start);
         let first = self.jobs.insert(job);
@@ -242,7 +323,14 @@ impl<'p> Simulation<'p> {
                 self.start_others(job, jobs - 1);
                 NEVER
             }
-            SourceKind::Open { batch: batch @ 2.., .. } => {
+            SourceKind::Varying { batch, rate } => {
+                self.start_others(job, batch - 1);
+                self.arrivals[usize::from(workload)] += 1;
+                let wait = self.draw(&source.time);
+                self.await_arrival(workload.into(), timer, rate, wait);
+                return (first, source.start);
+            }
+            SourceKind::Open { batch: batch @ 2.. } => {
                 self.start_others(job, batch - 1);
                 self.now + self.draw(&source.time)
             }
@@ -272,9 +360,8 @@ impl<'p> Simulation<'p> {
     }
 
     #[inline(always)]
-    fn wait(&mut self, job: JobId, time: &Draw) {
-        let due = self.now + self.draw(time);
-        self.delays.push(due, job);
+    fn wait(&mut self, job: JobId, time: f64) {
+        self.delays.push(self.now + time, job);
         self.timers.set(self.stations.len(), self.delays.first_time());
     }
 
@@ -282,6 +369,9 @@ impl<'p> Simulation<'p> {
     pub fn start_measuring(&mut self) {
         let now = self.now;
         self.measured_from = now;
+        self.reset_control();
+        self.failures.fill(0);
+        self.counters.fill(0.0);
         let recurring = self.workloads.iter_mut().zip(&self.program.network.workloads);
         let recurring = recurring.filter(|(_, workload)| !workload.load.is_finite()).map(|(tally, _)| tally);
         recurring.chain(&mut self.scenarios).for_each(|tally| *tally = RequestTally::default());
@@ -290,15 +380,35 @@ impl<'p> Simulation<'p> {
         self.pools.iter_mut().for_each(|pool| pool.reset(now));
     }
 
-    pub fn into_tally(self) -> Tally {
+    /// A declared station with all its copies.
+    fn station_tally(&self, station: usize) -> StationTally {
+        self.replicas
+            .stations
+            .of(station)
+            .fold(StationTally::default(), |all, copy| all.plus(self.stations[copy].tally_at(self.now)))
+    }
+
+    fn pool_tally(&self, pool: usize) -> PoolTally {
+        self.replicas
+            .pools
+            .of(pool)
+            .fold(PoolTally::default(), |all, copy| all.plus(self.pools[copy].tally_at(self.now)))
+    }
+
+    pub fn tally(&self) -> Tally {
+        let network = self.program.network;
         Tally {
             elapsed: self.now - self.measured_from,
             branch_ended: self.branch_ended,
-            stations: self.stations.iter().map(|station| station.tally_at(self.now)).collect(),
-            pools: self.pools.iter().map(|pool| pool.tally_at(self.now)).collect(),
-            workloads: self.workloads,
-            scenarios: self.scenarios,
-            steps: self.steps,
+            stations: (0..network.stations.len()).map(|station| self.station_tally(station)).collect(),
+            pools: (0..network.pools.len()).map(|pool| self.pool_tally(pool)).collect(),
+            workloads: self.workloads.clone(),
+            scenarios: self.scenarios.clone(),
+            steps: self.steps.clone(),
+            failures: self.failures.clone(),
+            knobs: self.knob_integrals(),
+            changes: self.changes_by_rule(),
+            counters: self.counters.clone(),
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use super::context::{Job, JobId, Slab};
+use super::provision::Provision;
 use super::tally::PoolTally;
 
 pub struct Pool {
@@ -12,6 +13,7 @@ pub struct Pool {
     pub queue: VecDeque<(JobId, u32)>,
     changed: f64,
     tally: PoolTally,
+    provision: Provision,
 }
 
 /// The one token that the jobs of a request have, or wait for, together.
@@ -26,12 +28,24 @@ pub struct Share {
 impl Pool {
     pub fn new(tokens: u32) -> Pool {
         let size = tokens.into();
-        Pool { size, available: size, queue: VecDeque::new(), changed: 0.0, tally: PoolTally::default() }
+        Pool {
+            size,
+            available: size,
+            queue: VecDeque::new(),
+            changed: 0.0,
+            tally: PoolTally::default(),
+            provision: Provision::default(),
+        }
     }
 
     /// Whether a job that came now would have to wait.
     pub fn is_exhausted(&self) -> bool {
-        self.available == 0 || !self.queue.is_empty()
+        !self.can_grant(1)
+    }
+
+    #[inline(always)]
+    pub fn can_grant(&self, count: u32) -> bool {
+        self.queue.is_empty() && self.available >= count.into()
     }
 
     /// The tokens beyond those that it started with: signals not yet accepted.
@@ -41,8 +55,13 @@ impl Pool {
     }
 
     /// The tally up to now.
-    #[inline(always)]
     pub fn tally_at(&self, now: f64) -> PoolTally {
+        let tally = self.caught_up(now);
+        PoolTally { provided: self.provision.at(now, self.size as f64, tally.held), ..tally }
+    }
+
+    #[inline(always)]
+    fn caught_up(&self, now: f64) -> PoolTally {
         let (mut tally, elapsed) = (self.tally, now - self.changed);
         tally.held += elapsed * (self.size - self.available).max(0) as f64;
         tally.surplus += elapsed * self.surplus();
@@ -52,13 +71,41 @@ impl Pool {
 
     pub fn reset(&mut self, now: f64) {
         (self.tally, self.changed) = (PoolTally::default(), now);
+        self.provision.settle(now, 0.0, 0.0);
+    }
+
+    fn settle(&mut self, now: f64) {
+        (self.tally, self.changed) = (self.tally_at(now), now);
+        self.provision.settle(now, self.tally.provided, self.tally.held);
+    }
+
+    pub fn set_active(&mut self, now: f64, is_active: bool) {
+        self.settle(now);
+        self.provision.is_retired = !is_active;
+    }
+
+    /// Tokens that are out stay out, and a smaller pool keeps them when they come back.
+    pub fn resize(&mut self, now: f64, tokens: u32) {
+        self.settle(now);
+        self.available += i64::from(tokens) - self.size;
+        self.size = tokens.into();
+    }
+
+    /// Takes a job out of the queue. Returns whether it was there.
+    pub fn withdraw(&mut self, now: f64, job: JobId) -> bool {
+        self.settle(now);
+        self.queue
+            .iter()
+            .position(|(waiting, _)| *waiting == job)
+            .and_then(|position| self.queue.remove(position))
+            .is_some()
     }
 
     /// Returns whether the job got its tokens at once. If not, it is in the queue.
     #[inline]
     pub fn allocate(&mut self, now: f64, job: JobId, count: u32) -> bool {
-        (self.tally, self.changed) = (self.tally_at(now), now);
-        let at_once = self.queue.is_empty() && self.available >= count.into();
+        (self.tally, self.changed) = (self.caught_up(now), now);
+        let at_once = self.can_grant(count);
         if at_once {
             self.grant(count)
         } else {
@@ -70,7 +117,7 @@ impl Pool {
     /// Calls `wake` for each job that can now go on.
     #[inline]
     pub fn release(&mut self, now: f64, count: u32, jobs: &Slab<Job>, mut wake: impl FnMut(JobId)) {
-        (self.tally, self.changed) = (self.tally_at(now), now);
+        (self.tally, self.changed) = (self.caught_up(now), now);
         self.available += i64::from(count);
         while let Some(&(job, count)) = self.queue.front().filter(|(_, count)| self.available >= (*count).into()) {
             self.queue.pop_front();

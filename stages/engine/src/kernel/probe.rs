@@ -10,6 +10,8 @@ pub struct Probe {
     /// The integral over time of the jobs at stations, the jobs queued at pools, and the signals not yet accepted.
     pub congestion: f64,
     pub queues: Vec<QueueLevel>,
+    /// The changes that rules have made.
+    pub adaptations: u64,
 }
 
 /// The state of one station or pool.
@@ -23,24 +25,30 @@ impl Simulation<'_> {
     /// `queues_signals` says for each pool whether spare tokens are work that waits.
     pub fn probe(&self, queues_signals: &[bool]) -> Probe {
         let at_stations: f64 = self.stations.iter().map(|station| station.tally_at(self.now).present).sum();
-        let at_pools = self.pools.iter().zip(queues_signals).map(|(pool, &signals)| {
-            let tally = pool.tally_at(self.now);
+        let at_pools = queues_signals.iter().enumerate().map(|(pool, &signals)| {
+            let tally = self.pool_tally(pool);
             tally.queued + if signals { tally.surplus } else { 0.0 }
         });
         Probe {
             requests: self.workloads.iter().chain(&self.scenarios).map(|tally| tally.succeeded).collect(),
             congestion: at_stations + at_pools.sum::<f64>(),
             queues: self.queue_levels(queues_signals),
+            adaptations: self.adaptations().0,
         }
     }
 
     /// The stations, then the pools.
     pub fn queue_levels(&self, queues_signals: &[bool]) -> Vec<QueueLevel> {
-        let stations =
-            self.stations.iter().map(|station| QueueLevel { backlog: station.backlog(), served: station.tally.served });
-        let pools = self.pools.iter().zip(queues_signals).map(|(pool, &signals)| QueueLevel {
-            backlog: pool.queue.len() as f64 + if signals { pool.surplus() } else { 0.0 },
-            served: pool.tally_at(self.now).grants,
+        let stations = (0..self.program.network.stations.len()).map(|own| QueueLevel {
+            backlog: self.replicas.stations.of(own).map(|copy| self.stations[copy].backlog()).sum(),
+            served: self.station_tally(own).served,
+        });
+        let pools = queues_signals.iter().enumerate().map(|(own, &signals)| {
+            let backlog = |pool: &super::Pool| pool.queue.len() as f64 + if signals { pool.surplus() } else { 0.0 };
+            QueueLevel {
+                backlog: self.replicas.pools.of(own).map(|copy| backlog(&self.pools[copy])).sum(),
+                served: self.pool_tally(own).grants,
+            }
         });
         stations.chain(pools).collect()
     }

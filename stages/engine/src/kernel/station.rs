@@ -7,12 +7,15 @@ use perfcast_metamodels::eqn::{Discipline, bound};
 
 use super::context::{Job, JobId, Slab};
 use super::events::{Calendar, NEVER};
+use super::provision::Provision;
 use super::tally::StationTally;
 
 pub struct Station {
     /// The jobs that wait or are served. It is a float because it mostly multiplies times.
     present: f64,
     servers: f64,
+    /// Fewer than `servers` while some that have been taken away finish their jobs.
+    wanted: f64,
     capacity: f64,
     /// The service time of a unit of demand.
     pub slowness: f64,
@@ -20,6 +23,7 @@ pub struct Station {
     changed: f64,
     scheduler: Scheduler,
     pub tally: StationTally,
+    provision: Provision,
 }
 
 #[repr(u8)]
@@ -60,7 +64,7 @@ struct Preemptive {
 }
 
 impl Station {
-    pub fn new(station: &bound::Station) -> Station {
+    pub fn new(station: &bound::Station, is_resized: bool) -> Station {
         let queue = match station.discipline {
             Discipline::Lcfs => Queue::Lifo(Vec::new()),
             Discipline::Priority => Queue::Ranked { jobs: BinaryHeap::new(), arrivals: 0 },
@@ -70,17 +74,31 @@ impl Station {
         let scheduler = match station.discipline {
             Discipline::Ps => Scheduler::Sharing { serving: Calendar::default(), virtual_time: 0.0 },
             Discipline::Preemptive => Scheduler::Preemptive(Preemptive::default()),
-            _ if servers == 1.0 => Scheduler::Single { serving: JobId::NONE, queue },
+            _ if servers == 1.0 && !is_resized => Scheduler::Single { serving: JobId::NONE, queue },
             _ => Scheduler::Several { serving: Calendar::default(), queue },
         };
         let capacity = station.capacity.map_or(f64::INFINITY, f64::from);
         let (slowness, tally) = (1.0 / station.speed, StationTally::default());
-        Station { present: 0.0, servers, capacity, slowness, changed: 0.0, scheduler, tally }
+        Station {
+            present: 0.0,
+            servers,
+            wanted: servers,
+            capacity,
+            slowness,
+            changed: 0.0,
+            scheduler,
+            tally,
+            provision: Provision::default(),
+        }
     }
 
     #[inline(always)]
     pub fn is_full(&self) -> bool {
         self.present >= self.capacity
+    }
+
+    pub fn jobs(&self) -> usize {
+        self.present as usize
     }
 
     /// The jobs that have no server to themselves.
@@ -92,13 +110,61 @@ impl Station {
     pub fn tally_at(&self, now: f64) -> StationTally {
         let mut tally = self.tally;
         tally.pass(now - self.changed, self.present, self.busy());
+        if self.servers.is_finite() {
+            tally.provided = self.provision.at(now, self.servers, tally.busy);
+        }
         tally
+    }
+
+    fn settle(&mut self, now: f64) {
+        let tally = self.tally_at(now);
+        self.provision.settle(now, tally.provided, tally.busy);
+    }
+
+    pub fn set_active(&mut self, now: f64, is_active: bool) {
+        self.settle(now);
+        self.provision.is_retired = !is_active;
+    }
+
+    /// A server that is taken away finishes its job first. Returns the time of the next departure.
+    pub fn resize(&mut self, now: f64, servers: f64, jobs: &Slab<Job>) -> f64 {
+        self.settle(now);
+        let elapsed = self.catch_up(now);
+        let (before, mut busy) = (self.servers, 0);
+        let next = match &mut self.scheduler {
+            Scheduler::Single { .. } => unreachable!("a station that is resized is set up for several servers"),
+            Scheduler::Several { serving, queue } => {
+                while let Some(next) = (servers > serving.len() as f64).then(|| queue.pop()).flatten() {
+                    serving.push(now + jobs[next].service, next);
+                }
+                busy = serving.len();
+                serving.first_time()
+            }
+            Scheduler::Sharing { serving, virtual_time } => {
+                *virtual_time += elapsed / stretch(self.present, before);
+                now + (serving.first_time() - *virtual_time).max(0.0) * stretch(self.present, servers)
+            }
+            Scheduler::Preemptive(scheduler) => {
+                while servers > scheduler.serving.len() as f64 && scheduler.resume(now) {}
+                busy = scheduler.serving.len();
+                scheduler.next_departure().1
+            }
+        };
+        (self.servers, self.wanted) = (servers.max(busy as f64), servers);
+        next
+    }
+
+    #[cold]
+    fn lose_server(&mut self, now: f64) {
+        self.settle(now);
+        self.servers -= 1.0;
     }
 
     /// Starts the tally anew.
     pub fn reset(&mut self, now: f64) {
         self.tally = StationTally::default();
         self.tally.pass(self.changed - now, self.present, self.busy());
+        self.provision.settle(now, 0.0, 0.0);
     }
 
     #[inline(always)]
@@ -154,6 +220,16 @@ impl Station {
                 Some(next) => (std::mem::replace(serving, next), now + jobs[next].service),
                 None => (*serving, NEVER),
             },
+            Scheduler::Several { serving, .. } if self.servers > self.wanted => {
+                let departure = (serving.pop(), serving.first_time());
+                self.lose_server(now);
+                departure
+            }
+            Scheduler::Preemptive(scheduler) if self.servers > self.wanted => {
+                let departure = scheduler.depart(now, false);
+                self.lose_server(now);
+                departure
+            }
             Scheduler::Several { serving, queue } => {
                 let job = serving.pop();
                 if let Some(next) = queue.pop() {
@@ -166,7 +242,7 @@ impl Station {
                 let job = serving.pop();
                 (job, now + (serving.first_time() - *virtual_time) * stretch(self.present, self.servers))
             }
-            Scheduler::Preemptive(scheduler) => scheduler.depart(now),
+            Scheduler::Preemptive(scheduler) => scheduler.depart(now, true),
         };
         self.tally.served += 1;
         self.tally.residence += now - jobs[job].entered;
@@ -221,12 +297,19 @@ impl Preemptive {
         self.next_departure().1
     }
 
-    fn depart(&mut self, now: f64) -> (JobId, f64) {
+    fn depart(&mut self, now: f64, keeps_server: bool) -> (JobId, f64) {
         let (_, job, _) = self.serving.remove(self.next_departure().0);
-        if let Some((rank, next, remaining)) = self.waiting.pop() {
-            self.serving.push((rank, next, now + f64::from_bits(remaining)));
+        if keeps_server {
+            self.resume(now);
         }
         (job, self.next_departure().1)
+    }
+
+    /// Returns whether a job was waiting.
+    fn resume(&mut self, now: f64) -> bool {
+        let next = self.waiting.pop();
+        self.serving.extend(next.map(|(rank, job, remaining)| (rank, job, now + f64::from_bits(remaining))));
+        next.is_some()
     }
 
     fn next_departure(&self) -> (usize, f64) {

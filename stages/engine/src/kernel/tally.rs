@@ -11,6 +11,13 @@ pub struct Tally {
     pub steps: Vec<Times>,
     pub stations: Vec<StationTally>,
     pub pools: Vec<PoolTally>,
+    /// For each type of failure, the requests that it has ended.
+    pub failures: Vec<u64>,
+    /// The integral over time of each knob's value.
+    pub knobs: Vec<f64>,
+    /// The changes that each rule has made.
+    pub changes: Vec<u64>,
+    pub counters: Vec<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -31,6 +38,8 @@ pub struct StationTally {
     /// The integrals over time of the jobs present and of the busy servers.
     pub present: f64,
     pub busy: f64,
+    /// The same of the servers.
+    pub provided: f64,
     pub served: u64,
     /// Sums over the jobs served.
     pub residence: f64,
@@ -43,6 +52,8 @@ pub struct PoolTally {
     pub held: f64,
     pub surplus: f64,
     pub queued: f64,
+    /// The same of its size.
+    pub provided: f64,
     pub grants: u64,
     /// Sums over the grants.
     pub tokens: u64,
@@ -69,7 +80,32 @@ impl RequestTally {
     }
 }
 
+impl PoolTally {
+    pub fn plus(self, other: PoolTally) -> PoolTally {
+        PoolTally {
+            held: self.held + other.held,
+            surplus: self.surplus + other.surplus,
+            queued: self.queued + other.queued,
+            provided: self.provided + other.provided,
+            grants: self.grants + other.grants,
+            tokens: self.tokens + other.tokens,
+            waiting: self.waiting + other.waiting,
+        }
+    }
+}
+
 impl StationTally {
+    pub fn plus(self, other: StationTally) -> StationTally {
+        StationTally {
+            present: self.present + other.present,
+            busy: self.busy + other.busy,
+            provided: self.provided + other.provided,
+            served: self.served + other.served,
+            residence: self.residence + other.residence,
+            service: self.service + other.service,
+        }
+    }
+
     #[inline(always)]
     pub fn pass(&mut self, elapsed: f64, present: f64, busy: f64) {
         self.present += elapsed * present;

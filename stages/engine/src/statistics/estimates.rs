@@ -1,14 +1,15 @@
 //! The metrics of a network, estimated over replications.
 
 use perfcast_metamodels::Name;
+use perfcast_metamodels::eqn::RUN;
 use perfcast_metamodels::eqn::bound::Network;
-use perfcast_metamodels::eqn::{Discipline, RUN};
 use perfcast_metamodels::results::{ElementKind, Measure, Metric, MetricUnit};
 
 use super::histogram::Percentiles;
 use super::ratio::Ratio;
 use super::{student_t, tidy};
 use crate::kernel::{RequestTally, Tally};
+use crate::protocol::Program;
 
 /// What kind of run the estimates are of. It decides which metrics exist.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,9 +18,12 @@ pub enum Regime {
     /// Every replication ended by itself.
     Terminating,
     Saturated,
+    /// Curves change it, so the estimates are of one stretch of time.
+    Varying,
 }
 
 pub struct Estimates<'n> {
+    program: &'n Program<'n>,
     network: &'n Network,
     /// In the order of [`observe`].
     rows: Vec<(Key<'n>, Ratio)>,
@@ -31,22 +35,24 @@ pub struct Estimates<'n> {
 }
 
 #[derive(Clone, Copy)]
-struct Key<'n> {
-    kind: ElementKind,
+pub(super) struct Key<'n> {
+    pub kind: ElementKind,
     /// Among the elements of that kind.
     index: usize,
-    name: &'n Name,
-    measure: Measure,
+    pub name: &'n Name,
+    pub measure: Measure,
 }
 
 const PERCENTILES: [(Measure, f64); 3] =
     [(Measure::ResponseTimeP50, 0.5), (Measure::ResponseTimeP95, 0.95), (Measure::ResponseTimeP99, 0.99)];
 
 impl<'n> Estimates<'n> {
-    pub fn new(network: &'n Network) -> Estimates<'n> {
+    pub fn new(program: &'n Program<'n>) -> Estimates<'n> {
+        let network = program.network;
         let percentiles = vec![Percentiles::default(); network.workloads.len() + network.scenarios.len()];
         let any_ended = vec![false; percentiles.len()];
         Estimates {
+            program,
             network,
             rows: Vec::new(),
             percentiles,
@@ -63,7 +69,7 @@ impl<'n> Estimates<'n> {
     /// Replications must be added in a fixed order, because sums of floats depend on it.
     pub fn add(&mut self, tally: &Tally, ended_at: f64) {
         let mut row = 0;
-        observe(self.network, tally, |key, numerator, denominator| {
+        observe(self.program, tally, |key, numerator, denominator| {
             if row == self.rows.len() {
                 self.rows.push((key, Ratio::default()));
             }
@@ -123,7 +129,14 @@ impl<'n> Estimates<'n> {
             {
                 regime == Regime::Terminating
             }
-            Measure::Throughput | Measure::Utilization | Measure::SuccessRate => true,
+            Measure::Throughput
+            | Measure::Utilization
+            | Measure::SuccessRate
+            | Measure::FailureRate
+            | Measure::ServerSeconds
+            | Measure::Value
+            | Measure::Adaptations
+            | Measure::Rate => true,
             _ => regime != Regime::Saturated,
         }
     }
@@ -188,7 +201,8 @@ impl<'n> Estimates<'n> {
 pub fn metric(kind: ElementKind, element: &str, measure: Measure, value: Option<(f64, Option<(f64, f64)>)>) -> Metric {
     let mut metric = Metric::new(kind, element, measure);
     let most = if metric.unit == MetricUnit::Fraction { 1.0 } else { f64::MAX };
-    let bounded = |value: f64| tidy(value.clamp(0.0, most)) + 0.0;
+    let least = if matches!(kind, ElementKind::Knob | ElementKind::Counter) { f64::MIN } else { 0.0 };
+    let bounded = |value: f64| tidy(value.clamp(least, most)) + 0.0;
     if let Some((mean, interval)) = value {
         metric.mean = Some(bounded(mean));
         (metric.low, metric.high) = interval.map(|(low, high)| (bounded(low), bounded(high))).unzip();
@@ -197,9 +211,9 @@ pub fn metric(kind: ElementKind, element: &str, measure: Measure, value: Option<
 }
 
 /// Gives the numerator and the denominator of every metric but the percentiles. A denominator of zero means no value.
-fn observe<'n>(network: &'n Network, tally: &Tally, mut see: impl FnMut(Key<'n>, f64, f64)) {
+pub(super) fn observe<'n>(program: &'n Program, tally: &Tally, mut see: impl FnMut(Key<'n>, f64, f64)) {
     use Measure::*;
-    let elapsed = tally.elapsed;
+    let (network, elapsed) = (program.network, tally.elapsed);
     let mut element = |kind, index, name, rows: &[(Measure, f64, f64)]| {
         rows.iter().for_each(|&(measure, numerator, denominator)| {
             see(Key { kind, index, name, measure }, numerator, denominator)
@@ -224,26 +238,31 @@ fn observe<'n>(network: &'n Network, tally: &Tally, mut see: impl FnMut(Key<'n>,
         element(*kind, index, name, &[(ResponseTime, times.sum, count), (Throughput, count, elapsed)]);
     }
     for (index, (station, tally)) in network.stations.iter().zip(&tally.stations).enumerate() {
-        let servers = if station.discipline == Discipline::Delay { 0.0 } else { f64::from(station.servers) };
         let served = tally.served as f64;
         // Where nothing waited, the two sums differ by their rounding errors alone.
         let waiting =
             Some(tally.residence - tally.service).filter(|waiting| *waiting > 1e-7 * tally.service).unwrap_or(0.0);
         let rows = [
-            (Utilization, tally.busy, servers * elapsed),
+            (Utilization, tally.busy, tally.provided),
             (Throughput, served, elapsed),
             (Population, tally.present, elapsed),
             (WaitingTime, waiting, served),
             (ResponseTime, tally.residence, served),
+            (ServerSeconds, tally.provided, f64::from(tally.provided > 0.0)),
         ];
-        element(ElementKind::Station, index, &station.name, &rows);
+        element(
+            ElementKind::Station,
+            index,
+            &station.name,
+            &rows[..rows.len() - usize::from(network.knobs.is_empty())],
+        );
     }
     for (index, (pool, tally)) in network.pools.iter().zip(&tally.pools).enumerate() {
         let grants = tally.grants as f64;
         // Tokens have no owner, so the time for which a job holds them follows from Little's law.
         let holding = if tally.tokens > 0 { tally.held * grants / tally.tokens as f64 } else { tally.held };
         let rows = [
-            (Utilization, tally.held, f64::from(pool.tokens) * elapsed),
+            (Utilization, tally.held, tally.provided),
             (Throughput, grants, elapsed),
             (Population, tally.queued + holding, elapsed),
             (WaitingTime, tally.waiting, grants),
@@ -251,5 +270,31 @@ fn observe<'n>(network: &'n Network, tally: &Tally, mut see: impl FnMut(Key<'n>,
             (Backlog, tally.surplus, elapsed),
         ];
         element(ElementKind::Pool, index, &pool.name, &rows[..rows.len() - usize::from(!pool.is_signal())]);
+    }
+    let ended = tally.workloads.iter().map(RequestTally::ended).sum::<u64>() as f64;
+    let drops = network.stations.iter().any(|station| station.capacity.is_some());
+    // Where jobs can only be dropped, the success rate says it all.
+    let failures = program
+        .failures
+        .iter()
+        .zip(&tally.failures)
+        .enumerate()
+        .skip(usize::from(!drops || program.failures.len() == 1));
+    for (index, (name, count)) in failures {
+        element(
+            ElementKind::Failure,
+            index,
+            name,
+            &[(FailureRate, *count as f64, ended), (Throughput, *count as f64, elapsed)],
+        );
+    }
+    for (index, (knob, integral)) in network.knobs.iter().zip(&tally.knobs).enumerate() {
+        element(ElementKind::Knob, index, &knob.name, &[(Value, *integral, elapsed)]);
+    }
+    for (index, (rule, changes)) in network.rules.iter().zip(&tally.changes).enumerate() {
+        element(ElementKind::Rule, index, &rule.name, &[(Adaptations, *changes as f64, 1.0)]);
+    }
+    for (index, (name, sum)) in program.counters.iter().zip(&tally.counters).enumerate() {
+        element(ElementKind::Counter, index, name, &[(Rate, *sum, elapsed), (PerRequest, *sum, ended)]);
     }
 }

@@ -1,5 +1,6 @@
 //! Turns what replications measured into estimates with intervals, and judges the course of one run.
 
+mod course;
 mod estimates;
 mod histogram;
 mod ratio;
@@ -7,6 +8,7 @@ pub mod series;
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
+pub use course::{Course, Courses};
 pub use estimates::{Estimates, Regime, metric};
 pub use histogram::Histogram;
 pub use ratio::Ratio;

@@ -3,6 +3,7 @@
 mod annotate;
 mod export;
 mod federation;
+mod network;
 mod read;
 mod simulate;
 mod supply;
@@ -43,6 +44,8 @@ pub struct Setup<'a> {
 }
 
 pub const READ: &str = "read";
+pub const ASSEMBLE: &str = "assemble";
+const ADAPT: &str = "adapt";
 pub const SUPPLY: &str = "supply";
 pub const PROFILE: &str = "profile";
 pub const FEDERATE: &str = "federate";
@@ -50,7 +53,10 @@ pub const REPLAY: &str = "replay";
 const PARAMETERIZE: &str = "parameterize";
 pub const SIMULATE: &str = "simulate";
 
-pub const REGISTRY: [Registration; 12] = [
+pub const REGISTRY: [Registration; 15] = [
+    Registration { name: ASSEMBLE, advances: Some((Kind::Pcm, Kind::Eqn)), build: assemble },
+    Registration { name: "attach", advances: None, build: network::attach },
+    Registration { name: ADAPT, advances: None, build: network::adapt },
     Registration { name: SUPPLY, advances: None, build: supply::build },
     Registration { name: "annotate", advances: None, build: annotate::build },
     Registration { name: "partition", advances: Some((Kind::Sysml, Kind::Partition)), build: federation::partition },
@@ -112,6 +118,17 @@ fn parameterize(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
     transformation(Kind::Topology, Kind::Eqn, move |model, diagnostics| {
         let Model::Topology(topology) = model else { return None };
         Some(transforms::parameterize(topology, &options, diagnostics).map(Model::Eqn))
+    })
+}
+
+fn assemble(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
+    let mut options: transforms::assemble::Options = setup.options.read(&mut setup.workspace.diagnostics)?;
+    options.failures |= setup.request.failures;
+    options.is_adapted =
+        setup.later.iter().any(|later| later.name.value == ADAPT && later.options.clone().take("rules").is_some());
+    transformation(Kind::Pcm, Kind::Eqn, move |model, diagnostics| {
+        let Model::Pcm(model) = model else { return None };
+        Some(transforms::assemble::assemble(model, options, diagnostics).map(Model::Eqn))
     })
 }
 

@@ -13,7 +13,7 @@ use crate::stage::{Context, Stage};
 #[serde(deny_unknown_fields)]
 struct Options {
     file: Located<PathBuf>,
-    /// Further XMI files of the same model, which the first does not refer to.
+    /// Further files of the same model, which the first does not refer to.
     #[serde(default)]
     with: Vec<Located<PathBuf>>,
     /// For XMI that could be either: `uml` or `sysml`.
@@ -48,7 +48,7 @@ pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
         return Err(setup.workspace.diagnostics.error(&file.at, message, "a pipeline cannot include another"));
     };
     setup.workspace.designs.extend((kind == Kind::Uml && document.source.is_xml()).then(|| document.clone()));
-    setup.workspace.reads_network |= kind == Kind::Eqn;
+    setup.workspace.has_unchecked_network |= kind == Kind::Eqn;
     Ok(Box::new(Read { document, kind, system }))
 }
 

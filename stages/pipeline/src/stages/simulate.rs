@@ -11,6 +11,7 @@ use crate::stage::{Context, Stage};
 
 const MOST_THREADS: f64 = 1024.0;
 const MOST_REPLICATIONS: f64 = 1e8;
+const MOST_LOGGED: f64 = 1e6;
 
 pub type Given = Option<Located<Expr>>;
 
@@ -32,6 +33,10 @@ pub struct SimulateOptions {
     pub warmup: Given,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub budget: Given,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub interval: Given,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log: Given,
     /// It suits one machine and changes no result, so it is not saved.
     #[serde(skip_serializing)]
     pub threads: Given,
@@ -44,7 +49,7 @@ struct Simulate {
 
 pub fn build(mut setup: Setup) -> Result<Box<dyn Stage>, Failed> {
     let own = setup.options.read(&mut setup.workspace.diagnostics)?;
-    Ok(Box::new(Simulate { settings: settings(&own, &mut setup), is_checked: !setup.workspace.reads_network }))
+    Ok(Box::new(Simulate { settings: settings(&own, &mut setup), is_checked: !setup.workspace.has_unchecked_network }))
 }
 
 /// The options with the flags over them. After a `profile`, the flag for the horizon has gone to that.
@@ -62,6 +67,8 @@ pub fn settings(own: &SimulateOptions, setup: &mut Setup) -> Settings {
     let replications = number("replications", |options| &options.replications, Range::Count(MOST_REPLICATIONS));
     let threads = number("threads", |options| &options.threads, Range::Count(MOST_THREADS));
     let budget = number("budget", |options| &options.budget, Range::Count(1e18));
+    let interval = number("interval", |options| &options.interval, Range::Time);
+    let log = number("log", |options| &options.log, Range::Count(MOST_LOGGED));
     let horizon = number("horizon", |options| &options.horizon, Range::Time);
     let warmup = number("warmup", |options| &options.warmup, Range::Time);
     if let Some(horizon) =
@@ -80,6 +87,9 @@ pub fn settings(own: &SimulateOptions, setup: &mut Setup) -> Settings {
         budget: budget.map_or(defaults.budget, |number| number.value as u64),
         horizon: horizon.map(|number| number.value),
         warmup: warmup.map(|number| number.value),
+        interval: interval.map(|number| number.value),
+        log: log.map_or(0, |number| number.value as u32),
+        interpreters: setup.request.interpreters.clone(),
     }
 }
 
@@ -121,7 +131,7 @@ impl Range {
 
 fn network<'m>(inputs: &[&'m Model], context: &mut Context) -> &'m eqn::Network {
     let Model::Eqn(network) = inputs[0] else { unreachable!("the chain has been type-checked") };
-    context.note_idle_settings(&network.parameters, &network.parameters.needed_by(network.values()));
+    context.note_idle_settings(&network.parameters, &network.parameters.needed_by(network.exprs()));
     network
 }
 

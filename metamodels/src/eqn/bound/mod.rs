@@ -1,9 +1,15 @@
 //! A network that has passed every check, with indices for names and numbers for variables.
 
-use super::{Discipline, TokenAction};
-use crate::Name;
+mod adaptation;
+
+use std::sync::LazyLock;
+
+pub use adaptation::*;
+
+use super::{Discipline, Property, Stereotypes, TokenAction};
 use crate::expr::Variate;
 use crate::results::ElementKind;
+use crate::{Located, Name};
 
 macro_rules! ids {
     ($($id:ident),*) => {$(
@@ -23,15 +29,20 @@ macro_rules! ids {
     )*};
 }
 
-ids!(NodeId, StationId, PoolId, StepId, ScenarioId);
+ids!(NodeId, StationId, PoolId, StepId, ScenarioId, HostId, KnobId, FailureId);
+
+impl FailureId {
+    /// A job has found a station full.
+    pub const DROPPED: FailureId = FailureId(0);
+}
 
 pub const MOST_WORKLOADS: usize = u16::MAX as usize;
 /// The limit on all populations and finite workloads together.
 pub const MOST_USERS: u64 = 100_000_000;
 pub const LARGEST_BATCH: u32 = 1_000_000;
 
-/// Only [`super::Network::bind`] makes one. Every id in it is in range, every time is at least zero, and the
-/// probabilities of each node's successors are above zero and add up to 1.
+/// Only [`super::Network::bind`] makes one. Every id in it is in range, every time is at least zero unless it is
+/// computed, and the probabilities of each node's successors add up to 1. Only a knob keeps one of 0 among them.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Network {
@@ -43,6 +54,12 @@ pub struct Network {
     pub steps: Vec<(ElementKind, Name)>,
     pub sequential_time: Option<f64>,
     pub scenarios: Vec<Name>,
+    /// The types of failure.
+    pub failures: Vec<Name>,
+    pub hosts: Vec<Host>,
+    pub knobs: Vec<Knob>,
+    pub curves: Vec<Curve>,
+    pub rules: Vec<Rule>,
 }
 
 #[derive(Clone, Debug)]
@@ -52,12 +69,22 @@ pub struct Station {
     pub servers: u32,
     pub speed: f64,
     pub capacity: Option<u32>,
+    pub outages: Option<Outages>,
+    pub host: Option<HostId>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Outages {
+    pub mttf: f64,
+    pub mttr: f64,
+    pub failure: FailureId,
 }
 
 #[derive(Clone, Debug)]
 pub struct Pool {
     pub name: Name,
     pub tokens: u32,
+    pub host: Option<HostId>,
 }
 
 #[derive(Clone, Debug)]
@@ -71,9 +98,22 @@ pub struct Workload {
 
 #[derive(Clone, Debug)]
 pub enum Load {
-    Closed { population: u32, think: Variate },
-    Open { interarrival: Variate, batch: u32, at: Option<Variate> },
-    Finite { jobs: u32, at: Variate },
+    /// `peak` is the most users that a curve or a rule is known to bring.
+    Closed {
+        population: u32,
+        peak: u32,
+        think: Variate,
+        at: Option<Variate>,
+    },
+    Open {
+        interarrival: Variate,
+        batch: u32,
+        at: Option<Variate>,
+    },
+    Finite {
+        jobs: u32,
+        at: Variate,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -85,8 +125,33 @@ pub struct Node {
     pub class: Option<StepId>,
     pub scenario: Option<ScenarioId>,
     pub lapses: bool,
+    pub(super) extras: Option<Box<Extras>>,
     /// Empty for a fork.
     pub next: Vec<(Target, f64)>,
+}
+
+pub type Assignments = Vec<(Name, Variate)>;
+
+/// See [`super::Extras`].
+#[derive(Clone, Debug, Default)]
+pub struct Extras {
+    pub skip_empty: bool,
+    pub needs: Vec<StationId>,
+    pub timeout: Option<(f64, FailureId)>,
+    pub on: Option<HostId>,
+    pub with: Option<Assignments>,
+    pub returns: Assignments,
+    pub retries: u32,
+    pub retry_on: Vec<Failures>,
+    pub recover: Vec<(Failures, Target)>,
+    pub guards: Vec<(Target, Variate)>,
+    pub stereotypes: Stereotypes,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Failures {
+    Any,
+    Of(FailureId),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,6 +182,9 @@ pub enum Action {
         body: NodeId,
         times: Variate,
     },
+    Set(Assignments),
+    Fail(Vec<(FailureId, f64)>),
+    Error(Located<String>),
 }
 
 impl Network {
@@ -132,12 +200,46 @@ impl Network {
     pub fn users(&self) -> u64 {
         self.workloads.iter().map(|workload| u64::from(workload.load.users())).sum()
     }
+
+    pub fn is_replicated(&self, host: Option<HostId>) -> bool {
+        host.is_some_and(|host| self.hosts[host.index()].is_replicated())
+    }
+
+    pub fn knob(&self, part: &Part, property: Property) -> Option<KnobId> {
+        self.knobs.iter().position(|knob| knob.property == property && knob.part == *part).map(KnobId::new)
+    }
+
+    /// Whether a job can fail at this node, by itself and not in a call.
+    pub fn can_fail(&self, node: &Node) -> bool {
+        let has_outages = |station: &StationId| self.stations[station.index()].outages.is_some();
+        match &node.action {
+            _ if node.extras().timeout.is_some() || node.extras().needs.iter().any(has_outages) => true,
+            Action::Serve { station, .. } => has_outages(station) || self.stations[station.index()].capacity.is_some(),
+            Action::Fail(chances) => chances.iter().any(|(_, chance)| *chance > 0.0),
+            _ => false,
+        }
+    }
+}
+
+impl Target {
+    pub fn node(self) -> Option<NodeId> {
+        match self {
+            Target::Node(id) => Some(id),
+            Target::End => None,
+        }
+    }
+}
+
+impl Failures {
+    pub fn includes(self, failure: FailureId) -> bool {
+        self == Failures::Any || self == Failures::Of(failure)
+    }
 }
 
 impl Load {
     pub fn users(&self) -> u32 {
         match self {
-            Load::Closed { population: users, .. } | Load::Finite { jobs: users, .. } => *users,
+            Load::Closed { peak: users, .. } | Load::Finite { jobs: users, .. } => *users,
             Load::Open { .. } => 0,
         }
     }
@@ -164,14 +266,25 @@ impl Pool {
 }
 
 impl Node {
+    pub fn extras(&self) -> &Extras {
+        static NONE: LazyLock<Extras> = LazyLock::new(Extras::default);
+        self.extras.as_deref().unwrap_or_else(|| &NONE)
+    }
+
+    /// Where a job goes when the action has ended well.
+    pub fn targets(&self) -> impl Iterator<Item = Target> {
+        self.extras
+            .iter()
+            .flat_map(|extras| &extras.guards)
+            .map(|(target, _)| *target)
+            .chain(self.next.iter().map(|(target, _)| *target))
+    }
+
     /// The nodes that a job can go to from here, in the same frame.
     pub fn successors(&self) -> impl Iterator<Item = NodeId> {
         let branches = if let Action::Fork(branches) = &self.action { &branches[..] } else { &[] };
-        let next = self.next.iter().filter_map(|(target, _)| match target {
-            Target::Node(id) => Some(*id),
-            Target::End => None,
-        });
-        branches.iter().copied().chain(next)
+        let recoveries = self.extras.iter().flat_map(|extras| &extras.recover).map(|(_, target)| *target);
+        branches.iter().copied().chain(self.targets().chain(recoveries).filter_map(Target::node))
     }
 
     /// The flow that this node starts apart from its own: a called, repeated or spawned one.
@@ -183,9 +296,10 @@ impl Node {
         }
     }
 
-    /// The pool that a job may have to wait for here.
+    /// The pool that a job may have to wait for here, for as long as it takes.
     pub fn awaited_pool(&self) -> Option<PoolId> {
         match self.action {
+            Action::Tokens { .. } if self.extras().timeout.is_some() => None,
             Action::Tokens { action: TokenAction::Allocate | TokenAction::Enter, pool, .. } => Some(pool),
             _ => None,
         }

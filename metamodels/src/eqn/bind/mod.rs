@@ -1,9 +1,16 @@
 //! Resolves a network's names, evaluates its numbers and checks their ranges.
 
+mod extras;
+mod knobs;
+mod rules;
+
 use super::bound::{self, MOST_USERS, MOST_WORKLOADS, NodeId, PoolId, ScenarioId, StationId, StepId, Target};
-use super::{Action, Discipline, END, Load, Network, Next, Node, RUN, SLIP_OF_TYPING, Station, Workload, check};
+use super::{
+    Action, Discipline, END, Load, Network, Next, Node, Property, RUN, SLIP_OF_TYPING, Station, Workload, check,
+    is_copy_of,
+};
 use crate::collections::IndexSet;
-use crate::expr::{Bindings, Distribution, Expr, Invalid, Variate};
+use crate::expr::{Bindings, Distribution, Expr, Invalid, Operator, Variate};
 use crate::quantity::Dimension;
 use crate::results::ElementKind;
 use crate::{Diagnostics, Failed, Located, Name, Named, enumerate, reach};
@@ -16,7 +23,7 @@ impl Network {
 
     /// Checks the network at every point of its sweep, and gives the values of the variables at each.
     pub fn points(&self, diagnostics: &mut Diagnostics) -> Result<Vec<Bindings>, Failed> {
-        let needed = self.parameters.needed_by(self.values());
+        let needed = self.parameters.needed_by(self.exprs());
         let complete = self.parameters.require(&needed, diagnostics);
         let points = self.parameters.grid(diagnostics)?;
         for point in &points {
@@ -48,6 +55,8 @@ struct Binder<'a> {
     diagnostics: &'a mut Diagnostics,
     steps: IndexSet<(ElementKind, Name)>,
     scenarios: IndexSet<Name>,
+    /// Each type with whether anything fails with it.
+    failures: Named<bool>,
     /// The first variable met that has no value.
     unbound: Option<Name>,
     dangling: bool,
@@ -68,16 +77,18 @@ fn field<'a>(owner: &'a Name, key: &'static str, expr: &'a Located<Expr>) -> Fie
 impl<'a> Binder<'a> {
     fn new(network: &'a Network, bindings: &'a Bindings, diagnostics: &'a mut Diagnostics) -> Self {
         let (steps, scenarios) = Default::default();
-        Binder { network, bindings, diagnostics, steps, scenarios, unbound: None, dangling: false }
+        let failures = Named::from_iter([("dropped".to_owned().into(), true)]);
+        Binder { network, bindings, diagnostics, steps, scenarios, failures, unbound: None, dangling: false }
     }
 
     fn network(&mut self) -> bound::Network {
-        let Network { stations, pools, workloads, nodes, sequential_time, .. } = self.network;
+        let Network { stations, pools, workloads, nodes, sequential_time, hosts, curves, rules, .. } = self.network;
         let pool = |binder: &mut Self, name: &Name, tokens| bound::Pool {
             name: name.clone(),
             tokens: binder.count(field(name, "tokens", tokens), 0),
+            host: None,
         };
-        let network = bound::Network {
+        let mut network = bound::Network {
             stations: stations.iter().map(|(name, station)| self.station(name, station)).collect(),
             pools: pools.iter().map(|(name, written)| pool(self, name, &written.tokens)).collect(),
             workloads: workloads.iter().map(|(name, workload)| self.workload(name, workload)).collect(),
@@ -87,7 +98,17 @@ impl<'a> Binder<'a> {
                 .as_ref()
                 .and_then(|time| self.time(field(&RUN, "sequential_time", time)).mean()),
             scenarios: self.scenarios.drain(..).collect(),
+            failures: self.failures.keys().cloned().collect(),
+            hosts: Vec::new(),
+            knobs: Vec::new(),
+            curves: Vec::new(),
+            rules: Vec::new(),
         };
+        hosts.iter().for_each(|(name, host)| self.host(name, host, &mut network));
+        network.curves = curves.iter().filter_map(|(knob, curve)| self.curve(knob, curve, &mut network)).collect();
+        network.rules = rules.iter().filter_map(|(name, rule)| self.rule(name, rule, &mut network)).collect();
+        self.check_replicated_pools(&network);
+        self.note_failures_that_never_happen();
         self.check_size(&network);
         self.note_unreachable_nodes();
         if !nodes.is_empty() {
@@ -102,7 +123,12 @@ impl<'a> Binder<'a> {
         let nodes = &self.network.nodes;
         let starts = self.network.workloads.values().map(|workload| &workload.start);
         let reached = reach(starts, |name| {
-            nodes.get(name).into_iter().flat_map(|node| node.successors().into_iter().chain(node.entry()))
+            nodes.get(name).into_iter().flat_map(|node| {
+                // An interpreter may run a flow that a tag names.
+                let tags = node.extras.iter().flat_map(|extras| extras.stereotypes.values()).flat_map(Named::values);
+                let tagged = tags.filter_map(|tag| Some(nodes.get_key_value(tag.as_str())?.0));
+                node.successors().into_iter().chain(node.entry()).chain(tagged)
+            })
         });
         let unreachable: Vec<&Name> = nodes.keys().filter(|name| !reached.contains(name)).collect();
         if let Some(first) = unreachable.first().filter(|_| !self.dangling) {
@@ -135,6 +161,15 @@ impl<'a> Binder<'a> {
                 "merge some",
             );
         }
+        let copies = network.hosts.iter().map(|host| host.most as usize * (host.stations.len() + host.pools.len()));
+        if network.hosts.len() > bound::MOST_HOSTS || copies.sum::<usize>() > bound::MOST_COPIES {
+            let message = format!(
+                "the network is past the limit of {} hosts, or of {} stations and pools on their replicas",
+                bound::MOST_HOSTS,
+                bound::MOST_COPIES
+            );
+            self.diagnostics.error(&network.hosts[0].name.at, message, "lower `replicas`, and the `max` of rules");
+        }
         if network.users() > MOST_USERS {
             let message = format!("{} users are past the limit of {MOST_USERS}", network.users());
             self.diagnostics.error(at, message, "an open workload models a crowd of that size");
@@ -158,16 +193,20 @@ impl<'a> Binder<'a> {
             servers,
             speed: speed.unwrap_or(1.0),
             capacity,
+            outages: station.outages.as_ref().and_then(|outages| self.outages(name, outages)),
+            host: None,
         }
     }
 
     fn workload(&mut self, name: &Name, workload: &Workload<Expr>) -> bound::Workload {
-        let mut optional_time = |key, expr: &Option<_>| expr.as_ref().map(|expr| self.time(field(name, key, expr)));
+        let mut optional_time =
+            |key, expr: &Option<_>| expr.as_ref().map(|expr| self.source_time(field(name, key, expr)));
         let zero = Variate::Constant(0.0);
         let load = match &workload.load {
-            Load::Closed { population, think } => {
-                let think = optional_time("think", think).unwrap_or(zero);
-                bound::Load::Closed { population: self.count(field(name, "population", population), 0), think }
+            Load::Closed { population, think, at } => {
+                let (think, at) = (optional_time("think", think).unwrap_or(zero), optional_time("at", at));
+                let population = self.count(field(name, "population", population), 0);
+                bound::Load::Closed { population, peak: population, think, at }
             }
             Load::Finite { jobs, at } => {
                 let at = optional_time("at", at).unwrap_or(zero);
@@ -177,7 +216,7 @@ impl<'a> Binder<'a> {
                 let at = optional_time("at", at);
                 let batch = batch.as_ref().map_or(1, |batch| self.batch(field(name, "batch", batch)));
                 let field = field(name, "interarrival", interarrival);
-                let interarrival = self.time(field);
+                let interarrival = self.source_time(field);
                 if interarrival.is_zero() {
                     self.refuse(
                         field,
@@ -205,11 +244,9 @@ impl<'a> Binder<'a> {
                 "`next: end` ends a flow; rename the node",
             );
         }
-        let action = self.action(name, &node.action).unwrap_or(bound::Action::Delay(Variate::Constant(1.0)));
-        let takes_time = !matches!(
-            node.action,
-            Action::Route | Action::Tokens { .. } | Action::Fork(_) | Action::Join(_) | Action::Spawn(_)
-        );
+        let action = self.action(name, node).unwrap_or(bound::Action::Delay(Variate::Constant(1.0)));
+        let takes_time =
+            matches!(node.action, Action::Serve { .. } | Action::Delay(_) | Action::Call(_) | Action::Repeat { .. });
         if let Some(label) =
             node.step.as_ref().or(node.scenario.as_ref()).or(node.class.as_ref()).filter(|_| !takes_time)
         {
@@ -224,6 +261,7 @@ impl<'a> Binder<'a> {
         bound::Node {
             name: name.clone(),
             lapses: node.lapses,
+            extras: node.extras.as_ref().map(|extras| Box::new(self.extras(name, extras))),
             action,
             priority: self.priority(name, &node.priority),
             step: self.step(ElementKind::Step, &node.step),
@@ -233,12 +271,25 @@ impl<'a> Binder<'a> {
         }
     }
 
-    fn action(&mut self, name: &Name, action: &Action<Expr>) -> Option<bound::Action> {
-        Some(match action {
+    fn action(&mut self, name: &Name, node: &Node<Expr>) -> Option<bound::Action> {
+        Some(match &node.action {
+            Action::Set(values) => bound::Action::Set(self.assignments(name, values)),
+            Action::Fail(chances) => bound::Action::Fail(self.chances(name, chances)),
+            Action::Error(message) => bound::Action::Error(message.clone()),
             Action::Route => bound::Action::Route,
             Action::Serve { station, demand } => {
                 let station = self.diagnostics.resolve(name, "station", station, &self.network.stations);
-                let demand = self.time(field(name, "demand", demand));
+                let field = field(name, "demand", demand);
+                let demand = match node.extras.as_ref().is_some_and(|extras| extras.skip_empty) {
+                    true => self.evaluate(field, Dimension::TIME).map_or(Variate::Constant(1.0), |demand| {
+                        if demand.range().0 < 0.0 {
+                            Variate::binary(Operator::Max, Variate::Constant(0.0), demand)
+                        } else {
+                            demand
+                        }
+                    }),
+                    false => self.time(field),
+                };
                 bound::Action::Serve { station: StationId::new(station?), demand }
             }
             Action::Delay(time) => bound::Action::Delay(self.time(field(name, "delay", time))),
@@ -288,8 +339,12 @@ impl<'a> Binder<'a> {
         } else if (sum - 1.0).abs() > 1e-6 {
             self.diagnostics.warn(at, format!("{message}, and are scaled to 1"), hint);
         }
-        let possible = targets.iter().zip(probabilities).filter(|(_, probability)| *probability > ROUNDING);
-        possible.map(|(target, probability)| (*target, probability / sum)).collect()
+        let knobs = self.network.curves.keys().chain(self.network.rules.values().map(|rule| &rule.change));
+        let mut turned = knobs.filter(|knob| knob.property == Property::Probability);
+        let can_change = turned.any(|knob| branches.keys().any(|target| is_copy_of(target, &knob.element)));
+        let possible =
+            targets.iter().zip(probabilities).filter(|(_, probability)| *probability > ROUNDING || can_change);
+        possible.map(|(target, probability)| (*target, probability.max(0.0) / sum)).collect()
     }
 
     fn target(&mut self, owner: &Name, name: &Name) -> Target {
@@ -349,7 +404,11 @@ impl<'a> Binder<'a> {
     }
 
     fn number(&mut self, field: Field, fits: impl Fn(f64) -> bool, wanted: &str) -> Option<f64> {
-        let number = self.evaluate(field, Dimension::NUMBER)?.as_constant();
+        self.fixed(field, Dimension::NUMBER, fits, wanted)
+    }
+
+    fn fixed(&mut self, field: Field, dimension: Dimension, fits: impl Fn(f64) -> bool, wanted: &str) -> Option<f64> {
+        let number = self.evaluate(field, dimension)?.as_constant();
         match number {
             Some(number) if fits(number) => return Some(number),
             Some(number) if field.expr.value != Expr::Number(number) => {
@@ -361,6 +420,17 @@ impl<'a> Binder<'a> {
         None
     }
 
+    /// No job is there to have variables, or to stop the run with a value that is out of range.
+    fn source_time(&mut self, field: Field) -> Variate {
+        let time = self.time(field);
+        if !time.locals().is_empty() {
+            self.refuse(field, "reads a variable of a job", "a workload has no such variables");
+        } else if time.is_computed() && time.range().0 < 0.0 {
+            self.refuse(field, "can be negative", "keep it at 0 or above, for example with `max(0, ...)`");
+        }
+        time
+    }
+
     fn time(&mut self, field: Field) -> Variate {
         self.amount(field, Dimension::TIME)
     }
@@ -368,7 +438,7 @@ impl<'a> Binder<'a> {
     /// A quantity that may be random but never negative.
     fn amount(&mut self, field: Field, dimension: Dimension) -> Variate {
         let Some(amount) = self.evaluate(field, dimension) else { return Variate::Constant(1.0) };
-        if amount.range().0 < 0.0 {
+        if amount.range().0 < 0.0 && !amount.is_computed() {
             self.refuse(field, "can be negative", "keep it at 0 or above, for example with `max(0, ...)`");
         }
         for distribution in amount.distributions() {
