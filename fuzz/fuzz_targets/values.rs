@@ -5,9 +5,11 @@
 use std::fmt::Display;
 use std::str::FromStr;
 
+use perfcast_metamodels::eqn::{Comparison, Knob};
 use perfcast_metamodels::expr::{Bindings, Expr, SyntaxError};
 use perfcast_metamodels::marte::{Declaration, Nfp, Pattern, tvl};
 use perfcast_metamodels::parameters::Values;
+use perfcast_metamodels::pcm::stoex;
 
 fn reads_back<T: Display + FromStr<Err = SyntaxError>>(value: Result<T, SyntaxError>) {
     let Ok(printed) = value.map(|value| value.to_string()) else { return };
@@ -27,5 +29,8 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     reads_back(text.parse::<Pattern>());
     reads_back(tvl::time(text).map(|(time, _)| time));
     reads_back(tvl::arrivals(text).map(|(pattern, _)| pattern));
+    reads_back(text.parse::<Comparison>());
+    reads_back(text.parse::<Knob>());
+    _ = stoex::Text(text.to_owned()).parse();
     _ = (Nfp::parse_count(text), Declaration::list(text), text.parse::<Values>());
 });

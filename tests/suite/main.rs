@@ -1,11 +1,15 @@
 //! End-to-end tests. They are one program, so that the workspace is linked once.
 
+mod adaptation;
 mod annotate;
 mod bad_input;
 mod command;
 mod dialects;
+mod failures;
 mod federation;
+mod interpreters;
 mod marte;
+mod palladio;
 mod pipelines;
 mod properties;
 mod regimes;

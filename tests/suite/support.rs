@@ -163,6 +163,16 @@ impl Outcome {
         self.expect(ElementKind::Workload, workload, Measure::ResponseTime, exact)
     }
 
+    /// The mean of each slice.
+    pub fn series(&self, kind: ElementKind, element: &str, measure: Measure) -> Vec<f64> {
+        let series = self
+            .point
+            .series
+            .iter()
+            .find(|series| (series.kind, series.element.as_str(), series.metric) == (kind, element, measure));
+        series.unwrap().slices.iter().map(|slice| slice.mean.unwrap()).collect()
+    }
+
     #[track_caller]
     pub fn warns(&self, words: &str) -> &Outcome {
         assert!(self.warnings.contains(words), "no warning says `{words}`:\n{}", self.warnings);

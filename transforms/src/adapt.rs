@@ -101,7 +101,7 @@ fn set(network: &mut Network, name: &Name, property: Property, value: &Located<E
 /// The same shape of distribution with another mean.
 fn with_mean(time: &Expr, mean: Expr) -> Result<Expr, String> {
     match time {
-        _ if mean.has_draw() || !(time.has_draw() || !time.locals().is_empty()) => Ok(mean),
+        _ if mean.has_draw() || (!time.has_draw() && time.locals().is_empty()) => Ok(mean),
         Expr::Draw(Family::Exp, _) => Ok(Expr::Draw(Family::Exp, vec![mean])),
         Expr::InUnit(inner, _) if matches!(**inner, Expr::Draw(Family::Exp, _)) => with_mean(inner, mean),
         _ => {

@@ -73,6 +73,14 @@ impl Table {
         bins.filter(|bin| bin.probability > 0.0)
     }
 
+    /// `scale` must keep 0 and the order.
+    pub(super) fn map(&self, scale: impl Fn(f64) -> f64) -> Table {
+        Table {
+            kind: self.kind,
+            rows: self.rows.iter().map(|&(value, probability)| (scale(value), probability)).collect(),
+        }
+    }
+
     pub(super) fn range(&self) -> (f64, f64) {
         self.bins()
             .fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), bin| (least.min(bin.from), most.max(bin.to)))

@@ -42,6 +42,12 @@ impl Variate {
             (Operator::Multiply | Operator::Divide, &Draw(Distribution::Exp { mean }), &Constant(by)) if by > 0.0 => {
                 Draw(Distribution::Exp { mean: operator.apply(mean, by) })
             }
+            (Operator::Multiply | Operator::Divide, Variate::Table(table), &Constant(by))
+            | (Operator::Multiply, &Constant(by), Variate::Table(table))
+                if by > 0.0 =>
+            {
+                Variate::Table(Arc::new(table.map(|value| operator.apply(value, by))))
+            }
             _ => Variate::Binary(operator, Box::new(left), Box::new(right)),
         }
     }

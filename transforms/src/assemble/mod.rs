@@ -162,6 +162,13 @@ impl<'m> Assembler<'m> {
             .insert(name.clone(), eqn::Workload { load, priority: None, scenario: None, start: Name::default() });
         self.network.workloads.at = name.at.clone();
         self.network.trace.record(name, Rule::ScenarioToWorkload, name.as_str());
+        if scenario.behavior.is_empty() {
+            self.diagnostics.warn(
+                &name.at,
+                format!("the users of `{name}` do nothing, so they take no time"),
+                "add a system call between its start and its stop",
+            );
+        }
         let mut flow = self.open_procedure(name, instances::SYSTEM);
         let start = flow.tail;
         let _ = self

@@ -77,21 +77,13 @@ impl<'m> Assembler<'m> {
         let station = Station {
             discipline,
             servers: (discipline == Discipline::Ps && resource.cores != 1).then(|| number(resource.cores.into())),
-            speed: self.fixed_rate(&resource.rate).map(number),
+            speed: None,
             capacity: None,
             outages: (can_fail && self.options.failures).then(outages),
         };
         self.network.stations.insert(name.clone(), station);
         self.network.trace.record(&name, Rule::ResourceToStation, name.as_str());
         name
-    }
-
-    /// A rate that is not a fixed number divides each demand instead.
-    fn fixed_rate(&mut self, rate: &Specification) -> Option<f64> {
-        match self.number(&mut Flow::detached(), rate).ok()?.expr {
-            Expr::Number(rate) if rate > 0.0 => Some(rate),
-            _ => None,
-        }
     }
 
     fn per(&mut self, flow: &mut Flow, amount: Expr, rate: &Specification) -> Result<Expr, Stop> {
@@ -128,10 +120,8 @@ impl<'m> Assembler<'m> {
         if let Some(rate) = if demand.writes { &resource.write_rate } else { &resource.read_rate } {
             amount = self.per(flow, amount, rate)?;
         }
-        let station = station_name(host, kind);
-        if self.network.stations[&station].speed.is_none() {
-            amount = self.per(flow, amount, &resource.rate)?;
-        }
+        // Demands become times, so that a `speed`, or a demand that a pipeline adds, means what it does in any network.
+        let (station, amount) = (station_name(host, kind), self.per(flow, amount, &resource.rate)?);
         if let Some(draft) =
             self.serve(flow, name, Rule::DemandToService, name.to_string(), station, demand.amount.at.of(amount))
         {

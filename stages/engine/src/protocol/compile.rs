@@ -1,7 +1,7 @@
 //! Puts each node's interpreters in order, and links the protocols.
 
 use perfcast_metamodels::collections::HashSet;
-use perfcast_metamodels::eqn::bound::{Action, Load, Network, NodeId, Part, Requests, Signal, Target};
+use perfcast_metamodels::eqn::bound::{Action, Load, Network, NodeId, Part, Requests, Schedule, Signal, Target};
 use perfcast_metamodels::eqn::{Property, Scopes};
 use perfcast_metamodels::expr::Variate;
 use perfcast_metamodels::{Diagnostics, Failed};
@@ -70,7 +70,7 @@ impl<'n> Program<'n> {
             let stream = compiler.stream("curve", &network.knobs[curve.knob.index()].name);
             (stream, curve.steps.iter().map(|(_, value)| Sampler::new(value)).collect())
         });
-        let longest = network.curves.iter().map(|curve| curve.duration).max_by(f64::total_cmp);
+
         Program {
             network,
             slots,
@@ -83,9 +83,19 @@ impl<'n> Program<'n> {
             failures: extensions.catalog.failures.iter().cloned().collect(),
             counters: extensions.catalog.counters.iter().cloned().collect(),
             has_extensions: !extensions.is_empty(),
-            duration: longest.map(|longest| settings.horizon.unwrap_or(longest)),
+            duration: natural_duration(network).map(|natural| settings.horizon.unwrap_or(natural)),
         }
     }
+}
+
+/// The length of the longest curve, or as many of it as it takes to see each rule that acts at a set time.
+fn natural_duration(network: &Network) -> Option<f64> {
+    let longest = network.curves.iter().map(|curve| curve.duration).max_by(f64::total_cmp)?;
+    let effects = network
+        .rules
+        .iter()
+        .filter_map(|rule| if let Schedule::Once(time) = rule.schedule { Some(time + rule.delay) } else { None });
+    Some(longest * (1.0 + (effects.fold(0.0, f64::max) / longest).floor()))
 }
 
 fn outside(interpreter: Interpreter, then: Cursor) -> Slot {

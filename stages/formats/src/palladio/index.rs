@@ -173,8 +173,8 @@ impl<'d> Index<'d> {
         }
     }
 
-    pub fn name_alike(&mut self, element: Element<'d>, other: Element<'d>) {
-        self.names.insert(element, self.name(other).value);
+    pub fn rename(&mut self, element: Element<'d>, name: String) {
+        self.names.insert(element, name);
     }
 
     pub fn is_named(&self, element: Element<'d>) -> bool {

@@ -173,15 +173,21 @@ impl<'d> Reader<'d> {
         let mut alike: IndexMap<Result<&str, Element>, Vec<Element>> = IndexMap::default();
         signatures.for_each(|own| alike.entry(id(own).ok_or(own)).or_default().push(own));
         index.name_all(&alike.values().map(|copies| copies[0]).collect::<Vec<_>>(), by_owner);
-        alike.values().for_each(|copies| copies[1..].iter().for_each(|copy| index.name_alike(*copy, copies[0])));
+        alike
+            .values()
+            .for_each(|copies| copies[1..].iter().for_each(|copy| index.rename(*copy, index.name(copies[0]).value)));
 
         let is_action = |own: &Element| {
-            let features = ["steps_", "actions_", "branches_", "branchTransitions_", "recoveryActionBehaviours_"];
+            let features = ["steps_", "actions_", "branches_", "recoveryActionBehaviours_"];
             features.iter().any(|feature| own.name().starts_with(feature)) && !behavior::is_terminal(*own)
         };
-        let actions =
-            parts.scenarios.iter().chain(&parts.components).flat_map(|owner| owner.subtree().filter(is_action));
-        index.name_all(&actions.collect::<Vec<_>>(), |index, action| {
+        let actions: Vec<Element> = parts
+            .scenarios
+            .iter()
+            .chain(&parts.components)
+            .flat_map(|owner| owner.subtree().filter(is_action))
+            .collect();
+        index.name_all(&actions, |index, action| {
             let operation = action
                 .ancestry()
                 .find_map(|outer| index.optional(outer, "describedService"))
@@ -191,6 +197,12 @@ impl<'d> Reader<'d> {
                 .find(|outer| outer.name().starts_with("components_") || outer.name().starts_with("usageScenario_"))?;
             Some(format!("{}{}", index.name(owner), operation.unwrap_or_default()))
         });
+        // The transitions of a usage model have no names.
+        for branch in actions {
+            for (transition, number) in children(branch, "branchTransitions").zip(1..) {
+                index.rename(transition, format!("{}::{number}", index.name(branch)));
+            }
+        }
     }
 
     fn model(&mut self, parts: &Parts<'d>, given: &[Element<'d>]) -> Model {

@@ -20,6 +20,9 @@ use super::context::JobId;
 use super::events::{NEVER, Turn};
 use crate::protocol::Program;
 
+/// Keeps a curve whose steps round to one instant from holding up the event loop.
+const MOST_AT_ONCE: usize = 10_000;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Happening {
     /// A curve comes to its step of this number, counted over all its periods.
@@ -134,6 +137,22 @@ impl Simulation<'_> {
             self.now = before;
             return self.control.agenda.clear();
         }
+        // All the changes of one instant are made before any job sees one of them.
+        let is_change = |Reverse((time, turn, ..)): &Reverse<(u64, Turn, u64, Happening)>, now: f64| {
+            *turn == Turn::Early && *time == now.to_bits()
+        };
+        self.take_next();
+        for _ in 0..MOST_AT_ONCE {
+            if self.control.agenda.peek().is_some_and(|next| is_change(next, self.now)) {
+                self.take_next()
+            } else {
+                break;
+            }
+        }
+        self.wind();
+    }
+
+    fn take_next(&mut self) {
         match self.control.agenda.pop().map(|Reverse((.., happening))| happening) {
             Some(Happening::Step { curve, number }) => self.follow(curve, number),
             Some(Happening::Effect { rule }) => self.take_effect(rule),
@@ -142,7 +161,6 @@ impl Simulation<'_> {
             Some(Happening::Timeout { job, pool }) => self.time_out(job, pool),
             Some(Happening::Never) | None => {}
         }
-        self.wind();
     }
 
     fn plan_step(&mut self, index: usize, number: u64) {

@@ -214,7 +214,11 @@ fn within(rule: &Rule, from: f64, to: f64) -> f64 {
 fn holds(condition: &Condition, values: &mut dyn Iterator<Item = Option<f64>>) -> bool {
     match condition {
         Condition::Compare { operator, threshold, .. } => {
-            values.next().flatten().is_some_and(|value| operator.apply(value, *threshold) != 0.0)
+            values.next().flatten().is_some_and(|value| {
+                // A window is the difference of two long sums, so a queue of exactly 3 may show as a little more.
+                let is_on_it = (value - threshold).abs() <= 1e-7 * threshold.abs() + 1e-10;
+                operator.apply(if is_on_it { *threshold } else { value }, *threshold) != 0.0
+            })
         }
         Condition::Join(junction, parts) => {
             let count = parts.iter().filter(|part| holds(part, values)).count();
