@@ -27,8 +27,9 @@ use perfcast_report::Colour;
 /// What a simulation found. The types mirror `results.json`.
 pub mod results {
     pub use perfcast_metamodels::results::{
-        Adaptation, Assignment, Element, ElementKind, Measure, Metric, MetricUnit, ParameterValue, Point,
-        RankedPartition, Request, Results, Series, Slice, Status, Wait,
+        Adaptation, Advice, Assignment, Ceiling, Check, Element, ElementKind, Goal, Measure, Method, Metric,
+        MetricUnit, ParameterValue, Point, RankedPartition, Request, Results, Series, Slice, Status, TimeSpent, Trial,
+        Verdict, Wait,
     };
 }
 

@@ -1,9 +1,13 @@
 //! What a simulation found: estimates with confidence intervals, for each point of a sweep.
 
+mod answers;
+
 use std::fmt;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
+
+pub use answers::{Advice, Ceiling, Check, Goal, TimeSpent, Trial, Verdict};
 
 use crate::expr::{Bindings, Expr};
 use crate::parameters::Parameters;
@@ -26,6 +30,9 @@ pub struct Results {
     /// The partitions that a search compared, the fastest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub partitions: Vec<RankedPartition>,
+    /// What `advise` has found.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub advice: Vec<Advice>,
 }
 
 /// A way to split a simulation, and its time as a short replay predicts it.
@@ -53,6 +60,9 @@ pub struct ParameterValue(Expr);
 pub struct Point {
     pub parameters: Assignment,
     pub status: Status,
+    /// How a point that was not simulated was solved.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub method: Option<Method>,
     pub replications: u32,
     /// The simulated seconds left out at the start of each replication.
     #[serde(default)]
@@ -62,6 +72,11 @@ pub struct Point {
     /// The resource that limits a saturated system, and otherwise the busiest one. In a replay, the federate that holds
     /// the others back most.
     pub bottleneck: Option<Element>,
+    /// The highest load, where the bottleneck sets one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ceiling: Option<Ceiling>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub requirements: Vec<Check>,
     /// The queues that grow without bound.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub growing: Vec<Element>,
@@ -69,6 +84,9 @@ pub struct Point {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub waiting: Vec<Wait>,
     pub metrics: Vec<Metric>,
+    /// Where each workload's time goes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub breakdown: Vec<TimeSpent>,
     /// The course of a run whose load or configuration changes.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub series: Vec<Series>,
@@ -148,6 +166,24 @@ pub enum Status {
     Saturated,
     /// Jobs wait for ever.
     Deadlock,
+    /// Solved without error, so each interval is one value.
+    Exact,
+    /// Solved by an approximation, so there are no intervals.
+    Approximate,
+    /// Only bounds are known, which stand in place of the intervals.
+    Bounded,
+}
+
+/// A way to solve a network without simulating it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Method {
+    /// The formulas of open networks and single queues.
+    Formulas,
+    MeanValueAnalysis,
+    ApproximateMeanValueAnalysis,
+    Bounds,
 }
 
 /// Names a part of the model.
@@ -357,7 +393,7 @@ impl<'de> Deserialize<'de> for ParameterValue {
     }
 }
 
-crate::display_as_saved!(Status, ElementKind, Measure, MetricUnit);
+crate::display_as_saved!(Status, Method, ElementKind, Measure, MetricUnit);
 
 impl fmt::Display for Element {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
