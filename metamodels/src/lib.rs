@@ -6,6 +6,7 @@
 //! This crate knows no files. It is internal to perfcast: only the `perfcast` crate has a stable API.
 
 pub mod collections;
+pub mod comparison;
 mod diagnostic;
 pub mod eqn;
 pub mod expr;
@@ -19,8 +20,10 @@ pub mod pcm;
 pub mod platform;
 pub mod quantity;
 mod reach;
+pub mod requirement;
 pub mod results;
 pub mod sysml;
+pub mod timeline;
 pub mod topology;
 pub mod trace;
 pub mod uml;

@@ -4,9 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::eqn::Discipline;
 use crate::marte::Tag;
+use crate::requirement::Requirement;
 use crate::trace::Trace;
 use crate::uml::Behavior;
-use crate::{Diagnostics, Name, Named, is_default};
+use crate::{Diagnostics, Located, Name, Named, is_default};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -24,6 +25,9 @@ pub struct Schema {
     pub pools: Named<Pool>,
     /// Where the steps of each classifier run.
     pub placements: Named<Placement>,
+    /// What the model requires of hosts, networks, pools and use cases.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub requirements: Vec<Located<Requirement>>,
     #[serde(skip_serializing_if = "Trace::is_empty")]
     pub trace: Trace,
     /// Carried over unchanged, so that a saved schema is all that the later stages need.

@@ -12,7 +12,7 @@ use perfcast_pipeline::{Request, SimulateOptions};
 #[derive(Parser)]
 #[command(
     version,
-    after_help = "Exit status: 0 an answer, a saturated system included; 1 a deadlock; 2 bad input or usage."
+    after_help = "Exit status: 0 an answer, a saturated system included; 1 a deadlock or a failed requirement; 2 bad input or usage."
 )]
 pub struct Arguments {
     #[command(subcommand)]
@@ -25,6 +25,13 @@ pub enum Command {
     Run(Box<Run>),
     /// Read, transform and validate, and simulate nothing
     Check(Input),
+    /// Show what changed between two runs, and whether it is more than noise
+    Diff {
+        /// The folder of the first run, or its results
+        a: PathBuf,
+        /// The same of the second
+        b: PathBuf,
+    },
     /// Write a pipeline for a model, with a blank for every value that the model lacks
     Init {
         /// The model, or the XMI files of one model
@@ -106,6 +113,9 @@ pub struct Run {
     /// List this many single requests in the results, from the first replication
     #[arg(long, value_name = "N", value_parser = value)]
     log: Option<Located<Expr>>,
+    /// Save the start of the first replication as trace.json, which Perfetto opens
+    #[arg(long)]
+    trace: bool,
 }
 
 fn value(text: &str) -> Result<Located<Expr>, String> {
@@ -140,6 +150,7 @@ impl Run {
             threads,
             interval,
             log,
+            trace,
             json: _,
         } = self;
         Request {
@@ -154,6 +165,7 @@ impl Run {
                 threads,
                 interval,
                 log,
+                trace,
             },
             out: out.or_else(|| Some(Path::new("out").join(input.input[0].file_stem().unwrap_or_default()))),
             ..input.request()

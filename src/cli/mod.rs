@@ -9,16 +9,17 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use perfcast_formats::{DocumentKind, to_json, to_yaml};
-use perfcast_metamodels::results::Status;
+use perfcast_metamodels::results::{Point, Status, Verdict};
 use perfcast_metamodels::{Failed, Location, Model};
-use perfcast_pipeline::{Mode, Monitor, Pipeline, Request, Unmonitored, Workspace};
+use perfcast_pipeline::{Mode, Monitor, Pipeline, Request, SavedRun, Unmonitored, Workspace, compare};
 use perfcast_report::summary;
 
 use self::arguments::{Arguments, Command, Format, Input, Run};
 use self::progress::{INTERRUPTED, Progress};
 use self::terminal::Printer;
 
-const DEADLOCK: u8 = 1;
+/// A deadlock, or a requirement that has failed.
+const FLAWED: u8 = 1;
 const BAD_INPUT: u8 = 2;
 
 /// What a command that has not failed prints, and how it exits.
@@ -38,6 +39,7 @@ pub fn main() -> ExitCode {
     let answer = match Arguments::parse().command {
         Command::Run(arguments) => run(*arguments, &mut workspace, &mut printer),
         Command::Check(input) => check(&input, &mut workspace).map(Answer::from),
+        Command::Diff { a, b } => diff(&a, &b, &mut workspace).map(Answer::from),
         Command::Init { model, out } => init(&model, out, &mut workspace).map(Answer::from),
         Command::Inspect { file, format } => inspect(&file, format, &mut workspace).map(Answer::from),
     };
@@ -71,8 +73,8 @@ fn run(arguments: Run, workspace: &mut Workspace, printer: &mut Printer) -> Resu
             "the same command gives the same figures again, and the rest",
         );
         INTERRUPTED
-    } else if finished.iter().any(|point| point.status == Status::Deadlock) {
-        DEADLOCK
+    } else if finished.iter().any(is_flawed) {
+        FLAWED
     } else {
         0
     };
@@ -84,10 +86,19 @@ fn run(arguments: Run, workspace: &mut Workspace, printer: &mut Printer) -> Resu
     Ok(Answer { text, status })
 }
 
+fn is_flawed(point: &Point) -> bool {
+    point.status == Status::Deadlock || point.requirements.iter().any(|check| check.verdict == Verdict::Failed)
+}
+
 fn check(input: &Input, workspace: &mut Workspace) -> Result<String, Failed> {
     let request = input.request();
     let model = Pipeline::open(&input.input, &request, workspace)?.run(Mode::Check, workspace, &Unmonitored, |_| ())?;
     Ok(format!("{}\nNo errors.\n", summary(&model)))
+}
+
+fn diff(a: &std::path::Path, b: &std::path::Path, workspace: &mut Workspace) -> Result<String, Failed> {
+    let (a, b) = (SavedRun::open(a, workspace)?, SavedRun::open(b, workspace)?);
+    Ok(perfcast_report::comparison(&compare([&a.results, &b.results]), &a.edits(&b)))
 }
 
 fn init(model: &[PathBuf], file: Option<PathBuf>, workspace: &mut Workspace) -> Result<String, Failed> {

@@ -103,3 +103,60 @@ fn a_pipeline_attaches_a_demand_a_delay_and_a_failure_to_a_uml_stereotype() {
     );
     outcome.expect(ElementKind::Station, "cpu", Measure::Utilization, 2.75 / 6.75);
 }
+
+#[test]
+fn a_retry_starts_from_the_variables_of_a_first_attempt() {
+    let model = "
+workloads: {w: {interarrival: 10, start: a}}
+nodes:
+  a: {call: b, with: {n: 1}, retries: 2, recover: {any: z}}
+  b: {delay: job.n, next: c}
+  c: {set: {n: job.n * 10}, next: d}
+  d: {fail: {x: 1}}
+  z: {}";
+    network(model, "").responds("w", 3.0);
+}
+
+#[test]
+fn a_signal_that_a_retry_will_send_is_no_deadlock() {
+    let model = "
+pools: {signal: {tokens: 0}}
+workloads: {w: {jobs: 1, start: a}, v: {jobs: 1, start: u}, other: {interarrival: exp(1), start: z}}
+nodes:
+  a: {call: b, retries: 1}
+  b: {release: signal, next: c}
+  c: {delay: 1000, next: d}
+  d: {fail: {x: 1}}
+  u: {allocate: signal, count: 2}
+  z: {delay: 1}";
+    network(model, "").responds("v", 1000.0);
+}
+
+#[test]
+fn a_timeout_keeps_an_overloaded_pool_from_saturating() {
+    let model = "
+pools: {p: {tokens: 10}}
+workloads: {w: {interarrival: exp(1 ms), start: a}}
+nodes: {a: {allocate: p, timeout: 20 s, next: b}, b: {delay: exp(20 ms), next: c}, c: {release: p}}";
+    network(model, "").expect(ElementKind::Workload, "w", Measure::SuccessRate, 0.5);
+}
+
+#[test]
+fn the_interval_of_a_success_rate_allows_for_outages_too_rare_to_meet() {
+    let model = "
+stations: {s: {outages: {mttf: 99e5, mttr: 1e5}}}
+workloads: {w: {interarrival: exp(1), start: a}}
+nodes: {a: {serve: s, demand: 0.1}}";
+    let outcome = network(model, "");
+    let rate = outcome.warns("outages of `s`").point.metric(ElementKind::Workload, "w", Measure::SuccessRate).unwrap();
+    assert!(rate.low <= Some(0.99) && rate.high >= Some(0.99));
+}
+
+#[test]
+fn a_token_that_a_failed_attempt_keeps_is_warned_of() {
+    let model = "
+pools: {p: {tokens: 9}}
+workloads: {w: {population: 1, start: a}}
+nodes: {a: {call: b, retries: 1}, b: {enter: p, next: c}, c: {delay: 1, next: d}, d: {fail: {x: 0.5}, next: e}, e: {leave: p}}";
+    network(model, "").warns("fails after `b` keeps its token");
+}

@@ -196,3 +196,42 @@ fn a_horizon_that_cuts_requests_off_is_named() {
     let model = "stations: {c: {}}\nworkloads: {w: {jobs: 10, start: a}}\nnodes: {a: {serve: c, demand: 1}}";
     network(model, "horizon: 5").warns("the horizon cuts off requests of `w`");
 }
+
+#[test]
+fn a_knob_that_can_free_nobody_hides_no_deadlock() {
+    let tokens = "
+pools: {p: {tokens: 2}}
+workloads: {w: {population: 4, think: exp(1), start: a}}
+nodes: {a: {allocate: p, next: b}, b: {delay: exp(1), next: c}, c: {allocate: p, next: d}, d: {release: p, count: 2}}
+curves: {p.tokens: {shape: steps, points: [[0, 2], [100, 3], [1000, 3]]}}";
+    let replicas = "
+pools: {p: {tokens: 2}}
+hosts: {h: {pools: [p], replicas: 2}}
+workloads: {w: {population: 5, think: exp(1), start: k}}
+nodes: {k: {call: a, on: h}, a: {allocate: p, next: b}, b: {delay: exp(1), next: c}, c: {allocate: p, next: d}, d: {release: p, count: 2}}
+rules: {r: {when: w.response_time > 100, window: 10, change: h.replicas, by: 1, max: 3}}";
+    for model in [tokens, replicas] {
+        assert_eq!(network(model, "").point.status, Status::Deadlock, "{model}");
+    }
+    let rule = "rules: {r: {when: w.response_time > 1e6, window: 10, change: p.tokens, by: 1}}";
+    network(&format!("{}{rule}", tokens.split("curves").next().unwrap()), "horizon: 1000").warns("jobs waited for `p`");
+}
+
+#[test]
+fn the_pilot_waits_for_a_rule_that_is_yet_to_act() {
+    let queue = |demand: &str, rule: &str| {
+        format!(
+            "stations: {{s: {{}}}}\nworkloads: {{w: {{interarrival: exp(1), start: a}}}}\nnodes: {{a: {{serve: s, demand: exp({demand})}}}}\nrules: {{r: {rule}}}"
+        )
+    };
+    network(&queue("0.5", "{when: time > 3e5, every: 100, change: s.speed, to: 2}"), "").responds("w", 1.0 / 3.0);
+    network(&queue("1.1", "{when: w.response_time > 1e4, window: 1000, change: s.speed, to: 2.2}"), "")
+        .responds("w", 1.0);
+
+    let scaling =
+        queue("3", "{when: s.utilization > 0.9, window: 600, delay: 1200, cooldown: 1800, change: s.servers, by: 1}");
+    assert_ne!(
+        network(&scaling, "horizon: 3000").warns("had not ended at the horizon").point.status,
+        Status::Saturated
+    );
+}

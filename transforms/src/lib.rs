@@ -11,6 +11,7 @@ mod findings;
 mod interactions;
 mod parameterize;
 mod platform;
+mod requirements;
 mod routes;
 pub mod supply;
 pub mod system;

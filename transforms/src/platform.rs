@@ -11,6 +11,7 @@ use perfcast_metamodels::{Diagnostics, Name, UniqueNames, reach};
 
 use crate::assumptions::{Assumption, Assumptions};
 use crate::interactions::interactions_to_activities;
+use crate::requirements;
 
 pub fn platform(model: &Model, diagnostics: &mut Diagnostics) -> Schema {
     let (mut behavior, mut assumptions) = (model.behavior.clone(), Assumptions::default());
@@ -41,6 +42,7 @@ pub fn platform(model: &Model, diagnostics: &mut Diagnostics) -> Schema {
     }
     builder.use_case_to_lane();
     builder.assumptions.report(diagnostics);
+    builder.schema.requirements = requirements::of_classifiers(model, &builder.schema, diagnostics);
     builder.schema
 }
 

@@ -1,5 +1,7 @@
 //! The keys that only some nodes have: for variables, guards, hosts, failures and stereotypes.
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Located, Name, Named};
 
 /// Each stereotype's tags, as they were written.
@@ -9,6 +11,21 @@ pub type Stereotypes = Named<Named<String>>;
 pub const ANY_FAILURE: &str = "any";
 
 pub type Assignments<V> = Named<Located<V>>;
+
+/// How a choice picks its branch, if not by chance. All but the first compare the stations that the branches serve at.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Policy {
+    RoundRobin,
+    /// The fewest jobs, those in service included.
+    ShortestQueue,
+    /// This and the next two go by the mean so far.
+    LeastUtilized,
+    ShortestResponse,
+    FastestService,
+}
+
+crate::display_as_saved!(Policy);
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Extras<V> {
@@ -33,6 +50,7 @@ pub struct Extras<V> {
     pub recover: Named<Name>,
     /// The job goes to the first of these nodes whose condition holds, and otherwise to `next`.
     pub when: Named<Located<V>>,
+    pub balance: Option<Policy>,
     pub stereotypes: Stereotypes,
 }
 
@@ -50,6 +68,7 @@ impl<V> Default for Extras<V> {
             retry_on: Vec::new(),
             recover: Named::default(),
             when: Named::default(),
+            balance: None,
             stereotypes: Named::default(),
         }
     }
@@ -82,6 +101,7 @@ impl<V> Extras<V> {
             on: self.on.clone(),
             retry_on: self.retry_on.clone(),
             recover: self.recover.clone(),
+            balance: self.balance,
             stereotypes: self.stereotypes.clone(),
         }
     }

@@ -23,7 +23,7 @@ pub use adaptation::{
     Across, Balancer, Comparison, Condition, Curve, Gauge, Host, Junction, Knob, Pause, Property, Rule, Shape, Watched,
     is_copy_of,
 };
-pub use extras::{ANY_FAILURE, Assignments, Extras, Stereotypes};
+pub use extras::{ANY_FAILURE, Assignments, Extras, Policy, Stereotypes};
 pub use node::{Action, END, Next, Node, TokenAction};
 pub use scopes::Scopes;
 pub use tokens::MOST_WORK;
@@ -32,6 +32,8 @@ pub use workload::{Load, Workload};
 use crate::collections::IndexMap;
 use crate::expr::Expr;
 use crate::parameters::Parameters;
+use crate::requirement::Requirement;
+use crate::results::ElementKind;
 use crate::trace::Trace;
 use crate::{Located, Name, Named, is_default};
 
@@ -59,6 +61,9 @@ pub struct Network<V = Expr> {
     pub curves: IndexMap<Located<Knob>, Curve>,
     #[serde(skip_serializing_if = "Named::is_empty")]
     pub rules: Named<Rule>,
+    /// What the model asks of its results. The `require` stage checks it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub requirements: Vec<Located<Requirement>>,
     #[serde(skip_serializing_if = "Trace::is_empty")]
     pub trace: Trace,
 }
@@ -140,6 +145,7 @@ impl<V> Default for Network<V> {
             hosts: Named::default(),
             curves: IndexMap::default(),
             rules: Named::default(),
+            requirements: Vec::new(),
             trace: Trace::default(),
         }
     }
@@ -174,8 +180,26 @@ impl<V> Network<V> {
             hosts: self.hosts.clone(),
             curves: self.curves.clone(),
             rules: self.rules.clone(),
+            requirements: self.requirements.clone(),
             trace: Trace::default(),
         }
+    }
+
+    /// What the results will be about, other than failures, knobs and counters. A name may come several times.
+    pub fn elements(&self) -> impl Iterator<Item = (ElementKind, &Name)> {
+        use ElementKind::*;
+        let of_workloads = self
+            .workloads
+            .iter()
+            .flat_map(|(name, workload)| [(Workload, Some(name)), (Scenario, workload.scenario.as_ref())]);
+        let of_nodes = self.nodes.values().flat_map(|node| {
+            [(Scenario, node.scenario.as_ref()), (Step, node.step.as_ref()), (Class, node.class.as_ref())]
+        });
+        (of_workloads.chain(of_nodes).filter_map(|(kind, name)| Some((kind, name?))))
+            .chain(self.stations.keys().map(|name| (Station, name)))
+            .chain(self.pools.keys().map(|name| (Pool, name)))
+            .chain(self.rules.keys().map(|name| (Rule, name)))
+            .chain([(Run, &*RUN)])
     }
 
     /// Every number that `map` replaces.
@@ -201,6 +225,12 @@ impl<V> Network<V> {
 }
 
 impl Network {
+    /// The variables that its numbers and its requirements need.
+    pub fn needed(&self) -> Named<()> {
+        let limits: Vec<_> = self.requirements.iter().map(|own| own.at.of(own.limit.clone())).collect();
+        self.parameters.needed_by(self.exprs().into_iter().chain(&limits))
+    }
+
     /// Every number, those of hosts, curves and rules included.
     pub fn exprs(&self) -> Vec<&Located<Expr>> {
         let mut exprs = self.values();

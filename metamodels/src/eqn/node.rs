@@ -7,7 +7,7 @@ use serde::de::value::MapAccessDeserializer;
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::extras::{Assignments, Extras, Stereotypes, map_named};
+use super::extras::{Assignments, Extras, Policy, Stereotypes, map_named};
 use crate::{Located, Name, Named};
 
 /// The name that ends a flow. No node can have it.
@@ -225,6 +225,7 @@ fields! {
     class: Name,
     stereotypes: Stereotypes,
     when: Named<Located<V>>,
+    balance: Policy,
     next: Located<Next<V>>,
 }
 
@@ -270,6 +271,7 @@ impl<V> Fields<V> {
         let before = self.keys().len();
         let mut extras = Extras {
             needs: self.needs.take().unwrap_or_default(),
+            balance: self.balance.take(),
             stereotypes: self.stereotypes.take().unwrap_or_default(),
             ..Extras::default()
         };
@@ -310,10 +312,11 @@ impl<V> Fields<V> {
             retry_on,
             recover,
             when,
+            balance,
             stereotypes,
         } = extras;
         (self.skip_empty, self.timeout, self.failure) = (skip_empty.then_some(true), timeout, failure);
-        (self.on, self.with, self.retries) = (on, with, retries);
+        (self.on, self.with, self.retries, self.balance) = (on, with, retries, balance);
         (self.needs, self.retry_on) = (filled::<Vec<_>>(needs), filled::<Vec<_>>(retry_on));
         (self.returns, self.when) = (filled::<Named<_>>(returns), filled::<Named<_>>(when));
         (self.recover, self.stereotypes) = (filled::<Named<_>>(recover), filled::<Named<_>>(stereotypes));

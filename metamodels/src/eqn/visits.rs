@@ -76,8 +76,9 @@ impl Network {
                 Action::Repeat { body, times } => vec![(*body, times.mean().unwrap_or(f64::NAN))],
                 _ => Vec::new(),
             };
-            // How often a guard holds is not known.
-            let guarded = node.targets().map(|target| (target, f64::NAN)).filter(|_| !node.extras().guards.is_empty());
+            // How often a guard holds, or a policy picks a branch, is not known.
+            let is_unknown = !node.extras().guards.is_empty() || node.extras().balance.is_some();
+            let guarded = node.targets().map(|target| (target, f64::NAN)).filter(|_| is_unknown);
             let next = node
                 .next
                 .iter()

@@ -243,7 +243,7 @@ pub enum ElementKind {
     Counter,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Measure {
@@ -300,7 +300,33 @@ pub enum MetricUnit {
     Ratio,
 }
 
+/// The variables whose values differ between the points.
+pub struct Swept<'r>(pub Vec<&'r String>);
+
+impl Swept<'_> {
+    pub fn of(results: &Results) -> Swept<'_> {
+        let all = || results.points.iter().map(|point| &point.parameters).chain(&results.missing);
+        let differing = all()
+            .next()
+            .into_iter()
+            .flatten()
+            .filter(|(name, value)| all().any(|other| other.get(*name) != Some(value)));
+        Swept(differing.map(|(name, _)| name).collect())
+    }
+
+    /// Tells a point from the others, as `users = 10` does. It is empty if nothing is swept.
+    pub fn label(&self, point: &Assignment) -> String {
+        self.0.iter().filter_map(|name| Some(format!("{name} = {}", point.get(*name)?))).collect::<Vec<_>>().join(", ")
+    }
+}
+
 impl Point {
+    /// The values of its variables.
+    #[doc(hidden)]
+    pub fn bindings(&self) -> Bindings {
+        self.parameters.iter().map(|(name, value)| (name.clone(), value.0.clone())).collect()
+    }
+
     /// Finds one estimate.
     pub fn metric(&self, kind: ElementKind, element: &str, measure: Measure) -> Option<&Metric> {
         self.metrics.iter().find(|row| row.kind == kind && row.metric == measure && row.element == element)
@@ -329,7 +355,69 @@ impl Element {
 impl Metric {
     /// A metric that has no value yet.
     pub fn new(kind: ElementKind, element: &str, metric: Measure) -> Metric {
-        let unit = match metric {
+        Metric { kind, element: element.to_owned(), metric, unit: metric.unit(), mean: None, low: None, high: None }
+    }
+}
+
+impl ElementKind {
+    /// The metrics that such an element can have.
+    #[doc(hidden)]
+    pub fn measures(self) -> &'static [Measure] {
+        use Measure::*;
+        match self {
+            ElementKind::Workload | ElementKind::Scenario => {
+                &[ResponseTime, ResponseTimeP50, ResponseTimeP95, ResponseTimeP99, Throughput, SuccessRate]
+            }
+            ElementKind::Step | ElementKind::Class => &[ResponseTime, Throughput],
+            ElementKind::Station => &[Utilization, Throughput, Population, WaitingTime, ResponseTime, ServerSeconds],
+            ElementKind::Pool => &[Utilization, Throughput, Population, WaitingTime, ResponseTime, Backlog],
+            ElementKind::Run => &[ExecutionTime, SequentialTime, Speedup],
+            ElementKind::Federate => &[Computing, Blocked, HoldingBack, Lookahead],
+            ElementKind::Failure => &[FailureRate, Throughput],
+            ElementKind::Knob => &[Value],
+            ElementKind::Rule => &[Adaptations],
+            ElementKind::Counter => &[Rate, PerRequest],
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn has(self, measure: Measure) -> bool {
+        self.measures().contains(&measure)
+    }
+}
+
+impl Measure {
+    pub(crate) const ALL: [Measure; 23] = {
+        use Measure::*;
+        [
+            ResponseTime,
+            ResponseTimeP50,
+            ResponseTimeP95,
+            ResponseTimeP99,
+            Throughput,
+            SuccessRate,
+            Utilization,
+            Population,
+            WaitingTime,
+            Backlog,
+            ExecutionTime,
+            SequentialTime,
+            Speedup,
+            Computing,
+            Blocked,
+            HoldingBack,
+            Lookahead,
+            FailureRate,
+            ServerSeconds,
+            Value,
+            Adaptations,
+            Rate,
+            PerRequest,
+        ]
+    };
+
+    pub fn unit(self) -> MetricUnit {
+        match self {
             Measure::Throughput | Measure::Rate => MetricUnit::PerSecond,
             Measure::Speedup => MetricUnit::Ratio,
             Measure::SuccessRate
@@ -350,8 +438,7 @@ impl Metric {
             | Measure::SequentialTime
             | Measure::ServerSeconds
             | Measure::Lookahead => MetricUnit::Seconds,
-        };
-        Metric { kind, element: element.to_owned(), metric, unit, mean: None, low: None, high: None }
+        }
     }
 }
 

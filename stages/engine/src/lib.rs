@@ -12,8 +12,10 @@ mod protocol;
 mod sampler;
 mod settings;
 mod statistics;
+mod timeline;
 
 pub use experiment::{fingerprint, simulate, sweep};
 pub use playback::{Playback, Script, Visit};
 pub use settings::{Monitor, Settings, Unmonitored};
-pub use statistics::{Ratio, metric, student_t, tidy};
+pub use statistics::{Ratio, compare, metric, student_t, tidy};
+pub use timeline::timeline;

@@ -1,6 +1,9 @@
 //! What a caller tells the engine, and what it hears back while the engine runs.
 
-use perfcast_metamodels::{Diagnostics, Failed, Location};
+use perfcast_metamodels::expr::Bindings;
+use perfcast_metamodels::requirement::Requirement;
+use perfcast_metamodels::results::{Check, Point, Verdict};
+use perfcast_metamodels::{Diagnostics, Failed, Located, Location};
 
 use crate::interpreters::Registry;
 
@@ -26,6 +29,10 @@ pub struct Settings {
     /// How many single requests the results list.
     pub log: u32,
     pub interpreters: Registry,
+    /// Replications are added while one of these is undecided.
+    pub requirements: Vec<Located<Requirement>>,
+    /// Variables that their limits may use, beside the model's.
+    pub constants: Bindings,
 }
 
 impl Default for Settings {
@@ -42,6 +49,8 @@ impl Default for Settings {
             interval: None,
             log: 0,
             interpreters: Registry::default(),
+            requirements: Vec::new(),
+            constants: Bindings::new(),
         }
     }
 }
@@ -55,6 +64,21 @@ impl Settings {
                 "try a lower --threads",
             )
         })
+    }
+
+    /// How many replications to have so that the requirements may be decided. None if they are, or if no more are allowed.
+    ///
+    /// Every look is one more chance of a wrong verdict, so the steps are large.
+    pub fn more_to_decide(&self, bindings: &Bindings, affordable: u64, point: impl FnOnce() -> Point) -> Option<u32> {
+        const GROWTH: u64 = 4;
+        let point = (self.replications.is_none() && !self.requirements.is_empty()).then(point)?;
+        let bindings: Bindings =
+            bindings.iter().chain(&self.constants).map(|(name, value)| (name.clone(), value.clone())).collect();
+        let limited = self.requirements.iter().filter_map(|own| Some((own, own.limit(&bindings).ok()?)));
+        let is_open = |check: Check| check.verdict == Verdict::Undecided && check.found.mean.is_some();
+        let wanted = (GROWTH * u64::from(point.replications)).min(affordable).min(u64::from(u32::MAX / 8)) as u32;
+        (wanted > point.replications && limited.flat_map(|(own, limit)| own.checks(limit, &point)).any(is_open))
+            .then_some(wanted)
     }
 
     /// How many replications to have after `done` gave an interval of this relative width. None if that will do, or if

@@ -90,7 +90,7 @@ impl<'d> Replay<'d> {
                 let platform = self.platform.bind(&self.points[index], notes).ok()?;
                 let progress = |share| monitor.progress(index, share);
                 let point = self
-                    .point(&platform, settings, monitor, progress)
+                    .point(&platform, &self.points[index], settings, monitor, progress)
                     .map_err(|stopped| self.system.report(stopped, notes))
                     .ok()?;
                 if point.status == Status::NotConverged {
@@ -114,6 +114,7 @@ impl<'d> Replay<'d> {
     fn point(
         &self,
         platform: &Platform,
+        bindings: &Bindings,
         settings: &Settings,
         monitor: &dyn Monitor,
         progress: impl Fn(f64),
@@ -147,9 +148,11 @@ impl<'d> Replay<'d> {
             };
             let t = student_t(settings.confidence, estimates.count);
             let width = estimates.time.relative_width(t);
-            let Some(more) = settings.more_replications(wanted, width, settings.budget / cost) else {
+            let point = || self.conclude(&estimates, t, width <= settings.precision);
+            let more = settings.more_replications(wanted, width, settings.budget / cost);
+            let Some(more) = more.or_else(|| settings.more_to_decide(bindings, settings.budget / cost, point)) else {
                 progress(1.0);
-                return Ok(self.conclude(&estimates, t, width <= settings.precision));
+                return Ok(point());
             };
             if wanted == first_stage {
                 estimates.time.end_first_stage(t);

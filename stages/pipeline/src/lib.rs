@@ -4,6 +4,7 @@
 
 mod chain;
 mod default;
+mod diff;
 mod file;
 mod output;
 mod runner;
@@ -11,7 +12,8 @@ mod stage;
 mod stages;
 mod template;
 
-pub use perfcast_engine::{Monitor, Unmonitored, interpreters};
+pub use diff::SavedRun;
+pub use perfcast_engine::{Monitor, Unmonitored, compare, interpreters};
 pub use runner::{Mode, Pipeline, Request, Workspace};
 pub use stages::SimulateOptions;
 pub use template::init;

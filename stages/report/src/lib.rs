@@ -2,6 +2,8 @@
 //!
 //! This crate is internal to perfcast: only the `perfcast` crate has a stable API.
 
+mod answers;
+mod comparison;
 mod course;
 mod diagnostics;
 mod federation;
@@ -11,6 +13,7 @@ mod results;
 mod summary;
 mod table;
 
+pub use comparison::comparison;
 pub use diagnostics::{Colour, diagnostic};
 pub use summary::summary;
 

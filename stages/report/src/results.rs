@@ -3,49 +3,48 @@
 use std::collections::HashMap;
 use std::fmt::{self, Write};
 
-use perfcast_metamodels::results::{Assignment, ElementKind, Measure, Metric, MetricUnit, Point, Results, Status};
+use perfcast_metamodels::results::{ElementKind, Measure, Method, Metric, MetricUnit, Point, Results, Status, Swept};
 
 use crate::numbers::{count, estimate, mean, quantity};
 use crate::table::Align::{Left, Right};
 use crate::table::Table;
-use crate::{course, federation};
+use crate::{answers, course, federation};
 
 /// The rest are in the files.
 const MOST_ROWS: usize = 20;
 const MOST_RESOURCES: usize = 8;
 
 pub fn write(out: &mut String, results: &Results) -> fmt::Result {
-    let all = || results.points.iter().map(|point| &point.parameters).chain(&results.missing);
-    let first = all().next().into_iter().flatten();
-    let swept: Vec<&String> = first
-        .filter(|(name, value)| all().any(|other| other.get(*name) != Some(value)))
-        .map(|(name, _)| name)
-        .collect();
+    let swept = Swept::of(results);
     match &results.points[..] {
         [] => {}
         [point] if results.missing.is_empty() => one_point(out, point)?,
-        points => sweep(out, points, &swept)?,
+        points => sweep(out, points, &swept.0)?,
     }
     federation::ranking(out, &results.partitions)?;
-    if results.points.iter().flat_map(|point| &point.metrics).any(|row| row.low < row.high) {
+    if results
+        .points
+        .iter()
+        .filter(|point| point.method.is_none())
+        .flat_map(|point| &point.metrics)
+        .any(|row| row.low < row.high)
+    {
         writeln!(out, "Each ± is a {}% confidence interval.", (results.confidence * 1e8).round() / 1e6)?;
     }
+    answers::requirements(out, results)?;
+    answers::advice(out, results)?;
     if !results.missing.is_empty() {
-        let shown: Vec<String> = results.missing.iter().take(5).map(|point| label(point, &swept)).collect();
+        let shown: Vec<String> = results.missing.iter().take(5).map(|point| swept.label(point)).collect();
         let more = if results.missing.len() > shown.len() { "; ..." } else { "" };
-        let which = if swept.is_empty() { String::new() } else { format!(" ({}{more})", shown.join("; ")) };
+        let which = if swept.0.is_empty() { String::new() } else { format!(" ({}{more})", shown.join("; ")) };
         writeln!(
             out,
             "The run was interrupted. Missing: {} of {}{which}.",
             results.missing.len(),
-            count(all().count(), "point")
+            count(results.points.len() + results.missing.len(), "point")
         )?;
     }
     Ok(())
-}
-
-fn label(point: &Assignment, swept: &[&String]) -> String {
-    swept.iter().filter_map(|name| Some(format!("{name} = {}", point.get(*name)?))).collect::<Vec<_>>().join(", ")
 }
 
 /// The metrics of one element.
@@ -69,7 +68,7 @@ impl Row<'_> {
         let response = if point.status == Status::Saturated {
             "saturated".to_owned()
         } else {
-            estimate(self.get(Measure::ResponseTime))
+            answers::value(self.get(Measure::ResponseTime))
         };
         let failed = self
             .value(Measure::SuccessRate)
@@ -78,7 +77,7 @@ impl Row<'_> {
         [
             response,
             mean(self.get(Measure::ResponseTimeP95)),
-            estimate(self.get(Measure::Throughput)),
+            answers::value(self.get(Measure::Throughput)),
             failed.unwrap_or_default(),
         ]
     }
@@ -103,6 +102,7 @@ fn requests(point: &Point) -> Vec<Row<'_>> {
         let repeats = *seen.entry(figures).or_insert(row.kind) != row.kind;
         !repeats
             && (row.value(Measure::SuccessRate).is_some()
+                || point.method.is_some()
                 || (point.status == Status::Saturated
                     && row.value(Measure::Throughput).is_some()
                     && row.kind == ElementKind::Workload))
@@ -160,6 +160,19 @@ fn verdict(out: &mut String, point: &Point) -> fmt::Result {
     }
     if let Some(bottleneck) = point.bottleneck.as_ref().filter(|busiest| busiest.kind != ElementKind::Federate) {
         writeln!(out, "The bottleneck is {bottleneck}, busy {} of the time.", utilization(point))?;
+    }
+    answers::ceiling(out, point)?;
+    if let Some(method) = point.method {
+        return writeln!(
+            out,
+            "{}",
+            match method {
+                Method::Formulas => "Exact, from the formulas of queueing theory.",
+                Method::MeanValueAnalysis => "Exact, by mean value analysis.",
+                Method::ApproximateMeanValueAnalysis => "Not exact: from approximate mean value analysis.",
+                _ => "Bounds only: no formula fits this network.",
+            }
+        );
     }
     let replications = count(point.replications as usize, "replication");
     let length = point.horizon.map(|horizon| {

@@ -63,7 +63,7 @@ pub fn parameterize(topology: &Topology, options: &Options, diagnostics: &mut Di
     let mut binder = Binder { topology, options, is_federation, trace, assumptions: Assumptions::default() };
     let mut network = topology.map(|owner, unbound| binder.bind(&unbound.at.of(owner.to_string()), unbound));
     network.trace = binder.trace;
-    let needed = network.parameters.needed_by(network.exprs());
+    let needed = network.needed();
     network.parameters = topology.parameters.only(&needed);
     network.derived = derivations(&topology.parameters);
     binder.assumptions.report(diagnostics);

@@ -33,8 +33,8 @@ use self::draft::{DraftId, Drafts};
 use self::lanes::Pools;
 
 use self::signals::Signals;
-use crate::Routes;
 use crate::assumptions::{Assumption, Assumptions};
+use crate::{Routes, requirements};
 
 /// The network's references hold. Whether its flow can work is for `validate` or `parameterize` to find.
 pub fn topology(schema: &Schema, diagnostics: &mut Diagnostics) -> Result<Topology, Failed> {
@@ -59,9 +59,11 @@ pub fn topology(schema: &Schema, diagnostics: &mut Diagnostics) -> Result<Topolo
         builder.lay_out(&instance, entry);
     }
     builder.note_what_never_runs();
+    let steps = std::mem::take(&mut builder.step_names);
     let (mut network, drafts, shared_pools, assumptions) = builder.into_parts();
     assumptions.report(diagnostics);
     drafts.finish(workloads, &shared_pools, &mut network);
+    network.requirements = requirements::of_network(schema, &steps, &network, diagnostics);
     if schema.federation {
         classes::assign(&mut network);
     }

@@ -1,8 +1,8 @@
 //! Binds variables, guards, failures and the other keys that only some nodes have.
 
 use super::{Binder, field};
-use crate::eqn::bound::{self, FailureId, Failures, HostId, StationId};
-use crate::eqn::{ANY_FAILURE, Assignments, Extras, Outages, SLIP_OF_TYPING};
+use crate::eqn::bound::{self, Action, FailureId, Failures, HostId, Part, StationId};
+use crate::eqn::{ANY_FAILURE, Assignments, Extras, Outages, Policy, SLIP_OF_TYPING, TokenAction};
 use crate::expr::{Expr, Invalid, Variate, is_local_name};
 use crate::quantity::Dimension;
 use crate::{Located, Name, Named, suggest};
@@ -49,6 +49,7 @@ impl Binder<'_> {
                 .iter()
                 .map(|(failure, node)| (self.handled(failure), self.target(name, node)))
                 .collect(),
+            balance: extras.balance,
             stereotypes: extras.stereotypes.clone(),
         }
     }
@@ -118,6 +119,63 @@ impl Binder<'_> {
             );
         }
         FailureId::new(index)
+    }
+
+    pub(super) fn check_policies(&mut self, network: &bound::Network) {
+        for id in network.node_ids() {
+            let node = network.node(id);
+            let Some(policy) = node.extras().balance else { continue };
+            let serves = |target: &bound::Target| {
+                target.node().is_some_and(|to| {
+                    matches!(network.node(to).action, Action::Serve { station, .. }
+                    if !network.is_replicated(network.stations[station.index()].host))
+                })
+            };
+            let is_turned =
+                |knob: &bound::Knob| matches!(&knob.part, Part::Branches(all) if all.iter().any(|(own, _)| *own == id));
+            let (problem, hint) = if !matches!(self.network.nodes[id.index()].next, crate::eqn::Next::Choice(_)) {
+                ("has no branches to choose among", "write `next: { a: 0.5, b: 0.5 }`")
+            } else if network.knobs.iter().any(is_turned) {
+                ("has probabilities that a curve or a rule changes", "remove `balance`, or the knob")
+            } else if policy == Policy::RoundRobin {
+                if node.next.iter().all(|(_, share)| (share - node.next[0].1).abs() < SLIP_OF_TYPING) {
+                    continue;
+                }
+                ("has branches of unequal probability", "each gets its turn, so give them the same")
+            } else if self.dangling || node.next.iter().all(|(target, _)| serves(target)) {
+                continue;
+            } else {
+                (
+                    "has a branch with no single station to compare",
+                    "each branch must be a `serve` node, at a station without replicas",
+                )
+            };
+            self.diagnostics.error(
+                &node.name.at,
+                format!("`{}`, with `balance: {policy}`, {problem}", node.name),
+                hint,
+            );
+        }
+    }
+
+    /// The kernel counts a request's jobs in a pool, and not which attempt they belong to.
+    pub(super) fn note_entries_in_attempts(&mut self, network: &bound::Network) {
+        let enters = |node: &bound::Node| matches!(node.action, Action::Tokens { action: TokenAction::Enter, .. });
+        let handlers =
+            network.nodes.iter().filter(|node| node.extras().retries > 0 || !node.extras().recover.is_empty());
+        let entries: Vec<_> = handlers.filter_map(bound::Node::entry).collect();
+        if entries.is_empty() || self.dangling {
+            return;
+        }
+        let mut inside = network.nodes.iter().zip(network.reachable(entries)).filter(|(_, is_inside)| *is_inside);
+        if let Some((node, _)) = inside.find(|(node, _)| enters(node)) {
+            let message = format!("an attempt that fails after `{}` keeps its token until the request ends", node.name);
+            self.diagnostics.warn(
+                &node.name.at,
+                message,
+                "enter and leave the pool outside the call that retries or recovers",
+            );
+        }
     }
 
     pub(super) fn note_failures_that_never_happen(&mut self) {

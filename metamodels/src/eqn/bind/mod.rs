@@ -108,6 +108,8 @@ impl<'a> Binder<'a> {
         network.curves = curves.iter().filter_map(|(knob, curve)| self.curve(knob, curve, &mut network)).collect();
         network.rules = rules.iter().filter_map(|(name, rule)| self.rule(name, rule, &mut network)).collect();
         self.check_replicated_pools(&network);
+        self.check_policies(&network);
+        self.note_entries_in_attempts(&network);
         self.note_failures_that_never_happen();
         self.check_size(&network);
         self.note_unreachable_nodes();

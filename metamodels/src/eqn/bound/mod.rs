@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 pub use adaptation::*;
 
-use super::{Discipline, Property, Stereotypes, TokenAction};
+use super::{Discipline, Policy, Property, Stereotypes, TokenAction};
 use crate::expr::Variate;
 use crate::results::ElementKind;
 use crate::{Located, Name};
@@ -145,6 +145,7 @@ pub struct Extras {
     pub retry_on: Vec<Failures>,
     pub recover: Vec<(Failures, Target)>,
     pub guards: Vec<(Target, Variate)>,
+    pub balance: Option<Policy>,
     pub stereotypes: Stereotypes,
 }
 

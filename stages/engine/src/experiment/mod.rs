@@ -3,6 +3,8 @@
 //! A point is a pilot run, which plans, and then replications until the intervals are narrow enough. Which
 //! replications run, and the order in which they are added up, never depend on the threads.
 
+mod bottleneck;
+mod cautions;
 mod pilot;
 mod point;
 mod replication;
@@ -31,11 +33,39 @@ pub fn simulate(
     diagnostics: &mut Diagnostics,
 ) -> Result<Results, Failed> {
     let points = network.points(diagnostics)?;
+    let settings =
+        &Settings { threads: settings.threads.or_else(|| threads_that_fit(network, &points)), ..settings.clone() };
     sweep(&network.parameters, &points, settings, monitor, diagnostics, |index, label, notes| {
         let bound = network.bind(&points[index], notes).ok()?;
-        Experiment::new(&Program::for_experiment(&bound, settings, notes).ok()?, settings, monitor, index, label)
-            .run(notes)
+        Experiment::new(
+            &Program::with_settings(&bound, History::Forgotten, settings, notes).ok()?,
+            settings,
+            monitor,
+            index,
+            label,
+        )
+        .run(&points[index], notes)
     })
+}
+
+/// Each thread holds a replication, so a great many users get fewer threads than there are cores.
+fn threads_that_fit(network: &eqn::Network, points: &[Bindings]) -> Option<usize> {
+    const MEMORY: f64 = 500e6;
+    const BYTES_OF_USER: f64 = 80.0;
+    const BYTES_OF_CALLING_USER: f64 = 320.0;
+    let users = |point: &Bindings| -> f64 {
+        let counts = network.workloads.values().filter_map(|workload| match &workload.load {
+            eqn::Load::Closed { population: count, .. } | eqn::Load::Finite { jobs: count, .. } => {
+                count.evaluate(point).ok()?.variate.as_constant()
+            }
+            eqn::Load::Open { .. } => None,
+        });
+        counts.sum()
+    };
+    let bytes =
+        if network.nodes.values().any(|node| node.entry().is_some()) { BYTES_OF_CALLING_USER } else { BYTES_OF_USER };
+    let fit = (MEMORY / bytes / points.iter().map(users).fold(1.0, f64::max)).max(1.0) as usize;
+    Some(fit).filter(|fit| std::thread::available_parallelism().is_ok_and(|cores| *fit < cores.get()))
 }
 
 /// Gathers the results of `point` for each of `points`. It gets the point's index and a label for messages, runs on

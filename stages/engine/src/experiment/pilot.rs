@@ -4,7 +4,7 @@ use perfcast_metamodels::eqn::bound::Load;
 
 use super::point::{Experiment, Halt};
 use super::replication_seed;
-use super::survey::{GROWS, QueueId};
+use super::survey::{GROWS, QueueId, awaits_growth};
 use crate::kernel::{Probe, Simulation, Stop};
 use crate::statistics::series::{self, Settled};
 use crate::statistics::student_t;
@@ -80,9 +80,9 @@ impl<'e> Pilot<'e> {
                 // A load of barely 100% shows no growth in any affordable time, but the traffic equations prove it.
                 let is_certain = (grew_before && !growing.is_empty())
                     || (growing.is_empty() && self.steps() > settings.budget / 100);
-                if let Some(settled) =
-                    self.settle(false).filter(|_| is_certain && self.has_seen_arrivals() && self.adapted_by().is_some())
-                {
+                if let Some(settled) = self.settle(false).filter(|_| {
+                    is_certain && self.has_seen_arrivals() && self.adapted_by().is_some() && !self.awaits_rule()
+                }) {
                     return Ok(self.saturated(growing, settled.transient));
                 }
             } else if self.has_seen_enough()
@@ -168,6 +168,12 @@ impl<'e> Pilot<'e> {
             && self.simulation.now() >= survey.shortest_run
             && !runs_dry
             && self.adapted_by().is_some()
+    }
+
+    /// Whether a rule that has not acted yet may do so once the queues are longer.
+    fn awaits_rule(&self) -> bool {
+        let mut rules = self.experiment.program.network.rules.iter().zip(self.simulation.tally().changes);
+        rules.any(|(rule, changes)| changes == 0 && awaits_growth(&rule.when))
     }
 
     /// A time early in the run after which the rules changed nothing, or 0 if they change things all the time.

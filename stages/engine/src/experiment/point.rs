@@ -3,17 +3,19 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use perfcast_metamodels::eqn::bound::{Action, NodeId, USUAL_MOST_REPLICAS};
-use perfcast_metamodels::results::{Element, ElementKind, Measure, Metric, Point, Status, Wait};
-use perfcast_metamodels::{Diagnostics, Location, enumerate};
+use perfcast_metamodels::eqn::bound::{Action, NodeId, PoolId};
+use perfcast_metamodels::expr::Bindings;
+use perfcast_metamodels::results::{Point, Status, Wait};
+use perfcast_metamodels::{Diagnostics, Location};
 use rayon::prelude::*;
 
+use super::bottleneck::{bottleneck, ceiling};
 use super::pilot::{FEWEST_REPLICATIONS, Finding, Pilot, Plan};
 use super::replication::Replication;
 use super::survey::{QueueId, Survey};
 use crate::kernel::{Fault, Log, Simulation, Stop};
 use crate::protocol::Program;
-use crate::statistics::{Courses, Estimates, Regime, student_t, tidy};
+use crate::statistics::{Breakdown, Courses, Estimates, Regime, student_t, tidy};
 use crate::{Monitor, Settings};
 
 pub struct Experiment<'e> {
@@ -38,22 +40,25 @@ pub enum Halt {
 }
 
 /// What the replications so far add up to.
-struct Evidence<'e> {
+pub(super) struct Evidence<'e> {
     estimates: Estimates<'e>,
     /// The replications that ended by themselves.
     ended: u32,
-    branch_ended: bool,
+    pub branch_ended: bool,
     /// The finite workloads that some replication did not see to their end.
-    cut_off: BTreeSet<usize>,
+    pub cut_off: BTreeSet<usize>,
     /// For each queue, the replications in which it grew.
     grew: BTreeMap<QueueId, u32>,
     steps: u64,
     courses: Courses<'e>,
     /// That of the first replication.
     log: Option<Log>,
-    capped: BTreeSet<usize>,
+    pub capped: BTreeSet<usize>,
+    breakdown: Breakdown,
+    /// The pools at which some job waited through most of a replication.
+    pub stalled: BTreeSet<PoolId>,
     /// The requests that ended, and those of open workloads that did not.
-    requests: (u64, u64),
+    pub requests: (u64, u64),
 }
 
 impl<'e> Experiment<'e> {
@@ -68,9 +73,9 @@ impl<'e> Experiment<'e> {
     }
 
     /// Gives nothing if it was cancelled or has reported an error.
-    pub fn run(&self, notes: &mut Diagnostics) -> Option<Point> {
+    pub fn run(&self, bindings: &Bindings, notes: &mut Diagnostics) -> Option<Point> {
         let network = self.program.network;
-        let point = match self.plan(notes).and_then(|plan| self.replicate(&plan, notes)) {
+        let point = match self.plan(notes).and_then(|plan| self.replicate(&plan, bindings, notes)) {
             Ok(point) => point,
             Err(Halt::Deadlock(waiting)) => self.deadlocked(waiting, notes),
             Err(Halt::Cancelled) => return None,
@@ -204,13 +209,15 @@ impl<'e> Experiment<'e> {
         Ok(plan)
     }
 
-    fn replicate(&self, plan: &Plan, notes: &mut Diagnostics) -> Result<Point, Halt> {
+    fn replicate(&self, plan: &Plan, bindings: &Bindings, notes: &mut Diagnostics) -> Result<Point, Halt> {
         let Settings { confidence, budget, .. } = *self.settings;
         let mut evidence = Evidence {
             estimates: Estimates::new(self.program),
             courses: Courses::default(),
             log: None,
             capped: BTreeSet::new(),
+            breakdown: Breakdown::default(),
+            stalled: BTreeSet::new(),
             requests: (0, 0),
             ended: 0,
             branch_ended: false,
@@ -224,7 +231,9 @@ impl<'e> Experiment<'e> {
             let (regime, _) = self.regime(plan, &evidence);
             let (width, _) = evidence.estimates.widest(regime, confidence);
             let affordable = budget.saturating_sub(plan.steps_taken) / (evidence.steps / u64::from(wanted)).max(1);
-            let more = self.settings.more_replications(wanted, width, affordable);
+            let so_far = || self.conclude(plan, &evidence, &mut Diagnostics::default());
+            let more = (self.settings.more_replications(wanted, width, affordable))
+                .or_else(|| self.settings.more_to_decide(bindings, affordable, so_far));
             let Some(more) = more.filter(|_| !matches!(plan.finding, Finding::Unsettled(_))) else {
                 return Ok(self.conclude(plan, &evidence, notes));
             };
@@ -252,6 +261,8 @@ impl<'e> Experiment<'e> {
                 evidence.estimates.add(&replication.tally, replication.time);
                 evidence.courses.add(self.program, &replication.tally, &replication.course);
                 evidence.capped.extend(&replication.log.capped);
+                evidence.breakdown.add(&replication.tally);
+                evidence.stalled.extend(replication.stalled);
                 evidence.log.get_or_insert(replication.log);
                 evidence.requests.0 += replication.tally.workloads.iter().map(|tally| tally.ended()).sum::<u64>();
                 evidence.requests.1 += replication.unfinished;
@@ -272,7 +283,7 @@ impl<'e> Experiment<'e> {
     }
 
     /// Also gives the queues that grow.
-    fn regime(&self, plan: &Plan, evidence: &Evidence) -> (Regime, Vec<QueueId>) {
+    pub(super) fn regime(&self, plan: &Plan, evidence: &Evidence) -> (Regime, Vec<QueueId>) {
         let replications = evidence.estimates.replications();
         let mut growing: Vec<QueueId> = match &plan.finding {
             Finding::Saturated(queues) => queues.clone(),
@@ -302,6 +313,12 @@ impl<'e> Experiment<'e> {
         point.metrics = evidence.estimates.metrics(regime, confidence);
         point.growing = growing.iter().map(|queue| self.survey.element(*queue)).collect();
         point.bottleneck = bottleneck(&point.metrics, &point.growing);
+        if matches!(regime, Regime::Steady | Regime::Saturated) {
+            point.ceiling = ceiling(self.program.network, &point);
+        }
+        if regime != Regime::Saturated {
+            point.breakdown = evidence.breakdown.rows(self.program.network, plan.warmup == 0.0);
+        }
         point.series = evidence.courses.series(student_t(confidence, point.replications), |number| {
             self.slice_end(plan, number).unwrap_or_default()
         });
@@ -352,73 +369,10 @@ impl<'e> Experiment<'e> {
             Status::Converged
         };
         self.note_what_is_not_measured(plan, evidence, &point, notes);
+        if regime == Regime::Steady {
+            self.allow_for_rare_outages(&mut point, notes);
+        }
         point
-    }
-
-    fn note_what_is_not_measured(&self, plan: &Plan, evidence: &Evidence, point: &Point, notes: &mut Diagnostics) {
-        let (regime, _) = self.regime(plan, evidence);
-        let network = self.program.network;
-        let mortal = || {
-            network
-                .workloads
-                .iter()
-                .filter(|workload| workload.load.is_active() && self.program.ends[workload.start.index()])
-        };
-        let has_response = |name: &str| {
-            point.metric(ElementKind::Workload, name, Measure::SuccessRate).is_some_and(|row| row.mean.is_some())
-        };
-        let (seen, unseen): (Vec<_>, Vec<_>) = mortal().partition(|workload| has_response(&workload.name));
-        if let Some(first) = unseen.first().filter(|_| regime != Regime::Saturated) {
-            let message = format!(
-                "no request of {} ended in the measured time",
-                enumerate(unseen.iter().map(|workload| &workload.name))
-            );
-            notes.warn(&first.name.at, self.about(message), "a longer horizon would measure them");
-        }
-        let cut_off: Vec<_> = evidence
-            .cut_off
-            .iter()
-            .map(|index| &network.workloads[*index].name)
-            .filter(|name| has_response(name))
-            .collect();
-        if let Some(first) = cut_off.first() {
-            let message = format!(
-                "the horizon cuts off requests of {}, so the response time is of the quicker ones only",
-                enumerate(&cut_off)
-            );
-            notes.warn(&first.at, self.about(message), "lengthen the horizon, or leave it out");
-        }
-        let (ended, unfinished) = evidence.requests;
-        if regime == Regime::Varying && unfinished * 20 > ended + unfinished {
-            let share = 100.0 * unfinished as f64 / (ended + unfinished) as f64;
-            let message = format!(
-                "{share:.0}% of the requests had not ended at the horizon, so the response time is of the quicker ones only"
-            );
-            notes.warn(
-                &Location::default(),
-                self.about(message),
-                "the system is overloaded at the end; the time series show from when",
-            );
-        }
-        for name in evidence.capped.iter().map(|rule| &network.rules[*rule].name) {
-            let message = format!("the rule `{name}` is held at {USUAL_MOST_REPLICAS} replicas, as it states no `max`");
-            notes.warn(&name.at, self.about(message), "give it the `max` that you mean");
-        }
-        let finite: Vec<_> =
-            seen.iter().filter(|workload| workload.load.is_finite()).map(|workload| &workload.name).collect();
-        if let Some(first) =
-            finite.first().filter(|_| regime == Regime::Steady && plan.warmup > 0.0 && self.settings.warmup.is_none())
-        {
-            let message = format!("the other figures are of the steady state after {} ended", enumerate(&finite));
-            notes.warn(&first.at, message, "to measure a period that includes it, give a horizon and a warm-up");
-        }
-        if regime == Regime::Terminating && mortal().next().is_none() && !evidence.branch_ended {
-            let name = &network.workloads[0].name;
-            let message = format!(
-                "the run ends with every job, those of `{name}` among them, waiting for a signal in an endless loop"
-            );
-            notes.warn(&name.at, self.about(message), "if they should go on, one of them must send before it waits");
-        }
     }
 
     fn deadlocked(&self, waiting: Vec<Wait>, notes: &mut Diagnostics) -> Point {
@@ -437,25 +391,7 @@ impl<'e> Experiment<'e> {
         point
     }
 
-    fn about(&self, message: String) -> String {
+    pub fn about(&self, message: String) -> String {
         if self.label.is_empty() { message } else { format!("at {}, {message}", self.label) }
     }
-}
-
-/// The resource whose queue grows, or else the busiest. A pool is full because its holders wait for a station, if
-/// there is a station that is as good as never idle.
-fn bottleneck(metrics: &[Metric], growing: &[Element]) -> Option<Element> {
-    const ALWAYS_BUSY: f64 = 0.98;
-    let busiest = |wanted: &dyn Fn(&Metric) -> bool| {
-        let utilizations =
-            metrics.iter().rev().filter(|row| row.metric == Measure::Utilization && row.mean > Some(0.0));
-        let row = utilizations
-            .filter(|row| wanted(row))
-            .max_by(|a, b| a.mean.unwrap_or(0.0).total_cmp(&b.mean.unwrap_or(0.0)))?;
-        Some(Element::new(row.kind, &row.element))
-    };
-    (growing.first().filter(|queue| queue.kind == ElementKind::Station).cloned())
-        .or_else(|| busiest(&|row| row.kind == ElementKind::Station && row.mean >= Some(ALWAYS_BUSY)))
-        .or_else(|| growing.first().cloned())
-        .or_else(|| busiest(&|_| true))
 }

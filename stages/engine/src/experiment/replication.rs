@@ -1,5 +1,8 @@
 //! One replication of a plan.
 
+use std::collections::BTreeSet;
+
+use perfcast_metamodels::eqn::bound::PoolId;
 use rand::RngExt;
 
 use super::pilot::Plan;
@@ -23,6 +26,7 @@ pub struct Replication {
     pub log: Log,
     /// The requests of open workloads that had not ended.
     pub unfinished: u64,
+    pub stalled: BTreeSet<PoolId>,
 }
 
 /// A simulation that pauses at the end of each slice of the time series.
@@ -108,7 +112,9 @@ impl Replication {
                 return Err(Halt::Crowded(simulation.most_jobs()));
             }
         }
+        let stalled =
+            length.map(|length| simulation.stalled_since(simulation.now() - 0.75 * length)).unwrap_or_default();
         let (time, steps, log) = (simulation.now(), simulation.steps_taken(), std::mem::take(simulation.log()));
-        Ok(Replication { tally: simulation.tally(), stop, time, steps, growing, course, log, unfinished })
+        Ok(Replication { tally: simulation.tally(), stop, time, steps, growing, course, log, unfinished, stalled })
     }
 }

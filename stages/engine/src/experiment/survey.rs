@@ -2,9 +2,11 @@
 
 use std::collections::HashSet;
 
-use perfcast_metamodels::eqn::MOST_WORK;
-use perfcast_metamodels::eqn::bound::{Action, Load, Network, Node, NodeId, Schedule, Window, Workload};
-use perfcast_metamodels::expr::Variate;
+use perfcast_metamodels::eqn::bound::{
+    Action, Condition, Load, Network, Node, NodeId, Schedule, Signal, Window, Workload,
+};
+use perfcast_metamodels::eqn::{Gauge, MOST_WORK};
+use perfcast_metamodels::expr::{Operator, Variate};
 use perfcast_metamodels::results::{Element, ElementKind};
 
 use crate::kernel::QueueLevel;
@@ -76,14 +78,17 @@ impl<'n> Survey<'n> {
                 Action::Serve { station, .. } => Some(station.index()),
                 _ => None,
             });
+        // A timeout bounds a queue, but not the signals that wait.
+        let mut is_awaited: Vec<bool> = network.pools.iter().map(|pool| pool.is_signal()).collect();
+        network.nodes.iter().filter_map(Node::awaited_pool).for_each(|pool| is_awaited[pool.index()] = true);
         let may_grow = |queue: &usize| match network.stations.get(*queue) {
             Some(station) if station.capacity.is_some() => false,
             Some(_) => loaded_by_others[*queue] || loads.as_ref().is_none_or(|loads| loads[*queue] > 1.0 - 1e-9),
-            None => true,
+            None => is_awaited[*queue - network.stations.len()],
         };
         let has_recurring = network.workloads.iter().any(|workload| recurs(&workload));
         let queues =
-            if has_recurring && network.curves.is_empty() { network.stations.len() + network.pools.len() } else { 0 };
+            if has_recurring && program.duration.is_none() { network.stations.len() + network.pools.len() } else { 0 };
 
         // An open workload's tokens pile up when it has too few requests; anyone else's when it is too slow.
         let mut queues_signals =
@@ -172,6 +177,7 @@ fn slow_cycles(network: &Network, precision: f64) -> impl Iterator<Item = f64> {
         let span = if let Window::Time(span) = rule.window { span } else { 0.0 };
         let pause = rule.pauses.iter().map(|pause| pause.from + pause.length).fold(0.0, f64::max);
         span + pause
+            + latest_time(&rule.when) / 4.0
             + rule.cooldown
             + rule.no_reversal
             + rule.delay
@@ -182,6 +188,27 @@ fn slow_cycles(network: &Network, precision: f64) -> impl Iterator<Item = f64> {
             }
     });
     outages.filter(move |(down, cycle)| down / cycle > precision / 4.0).map(|(_, cycle)| cycle).chain(rules)
+}
+
+/// The latest time that a condition compares the clock with.
+fn latest_time(condition: &Condition) -> f64 {
+    match condition {
+        Condition::Compare { signal: Signal::Time, threshold, .. } => *threshold,
+        Condition::Compare { .. } => 0.0,
+        Condition::Join(_, parts) => parts.iter().map(latest_time).fold(0.0, f64::max),
+    }
+}
+
+/// Whether a queue that goes on growing may make the condition hold in the end.
+pub fn awaits_growth(condition: &Condition) -> bool {
+    match condition {
+        Condition::Compare { signal: Signal::Requests(_, gauge) | Signal::Resource(_, gauge, _), operator, .. } => {
+            matches!(operator, Operator::Greater | Operator::AtLeast)
+                && !matches!(gauge, Gauge::Throughput | Gauge::SuccessRate | Gauge::Utilization)
+        }
+        Condition::Compare { .. } => false,
+        Condition::Join(_, parts) => parts.iter().any(awaits_growth),
+    }
 }
 
 /// A run that has not met a rare, slow step shows no trace of it, not even in the width of its intervals.

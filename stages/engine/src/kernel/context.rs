@@ -134,7 +134,7 @@ pub struct Frame {
     failure: Option<NonZeroU16>,
     /// The request has entered a pool.
     pub shares_tokens: bool,
-    /// An extension has given it a value.
+    /// An extension has given it a value, or it has inherited replicas.
     pub has_context: bool,
 }
 

@@ -4,8 +4,9 @@
 //! from all exhausted pools and revives them until nothing changes, so it never takes a slow system for a dead one.
 //! It works while the rest of the system still runs.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
+use perfcast_metamodels::eqn::Property;
 use perfcast_metamodels::eqn::bound::{Action, Load, Node, NodeId, Part, PoolId};
 use perfcast_metamodels::results::Wait;
 
@@ -84,11 +85,14 @@ impl Simulation<'_> {
 
     fn dead_pools(&self) -> Vec<bool> {
         let network = self.program.network;
+        let is_still = self.jobs.len() == self.pool_waiters().count() && !self.has_requests_to_come();
         let is_dead = |own: usize| {
-            let parts = [Some(Part::Pool(PoolId::new(own))), network.pools[own].host.map(Part::Host)];
-            let can_grow = network.knobs.iter().any(|knob| parts.iter().flatten().any(|part| knob.part == *part));
+            // A new replica does nothing for the jobs that wait at an old one.
+            let active = network.pools[own].host.map_or(1, |host| self.replicas.active[host.index()]);
+            let is_exhausted =
+                self.replicas.pools.of(own).take(active as usize).all(|copy| self.pools[copy].is_exhausted());
             self.timers.first().0 == NEVER
-                || (!can_grow && self.replicas.pools.of(own).all(|copy| self.pools[copy].is_exhausted()))
+                || ((is_exhausted || is_still) && !self.may_rise(Part::Pool(PoolId::new(own)), Property::Tokens))
         };
         let mut dead: Vec<bool> = (0..network.pools.len()).map(is_dead).collect();
         loop {
@@ -100,6 +104,46 @@ impl Simulation<'_> {
                 return dead;
             }
         }
+    }
+
+    fn has_requests_to_come(&self) -> bool {
+        (0..self.program.network.workloads.len()).any(|workload| self.brings_requests(workload))
+    }
+
+    /// Whether requests will come that no job stands for yet.
+    fn brings_requests(&self, workload: usize) -> bool {
+        match self.program.network.workloads[workload].load {
+            Load::Open { .. } => true,
+            Load::Closed { .. } => self.may_rise(Part::Workload(workload), Property::Population),
+            Load::Finite { jobs, .. } => self.arrivals[workload] < jobs.into(),
+        }
+    }
+
+    /// Whether a curve or a rule may yet turn a knob up.
+    fn may_rise(&self, part: Part, property: Property) -> bool {
+        let network = self.program.network;
+        let Some(knob) = network.knob(&part, property) else { return false };
+        let value = self.value(knob);
+        let by_curve = network.curves.iter().filter(|curve| curve.knob == knob).any(|curve| {
+            curve
+                .steps
+                .iter()
+                .any(|(time, step)| (curve.repeat || curve.stretch || *time >= self.now) && step.range().1 > value)
+        });
+        by_curve
+            || network
+                .rules
+                .iter()
+                .any(|rule| rule.knob == knob && (rule.min > value || rule.max.is_none_or(|max| max > value)))
+    }
+
+    /// The pools at which a job has waited since this time, with no timeout to end its wait.
+    pub fn stalled_since(&self, time: f64) -> BTreeSet<PoolId> {
+        let stalled = self.pool_waiters().filter(|(job, pool)| {
+            let job = &self.jobs[*job];
+            job.entered <= time && !self.is_idle(job, *pool)
+        });
+        stalled.map(|(_, pool)| pool).collect()
     }
 
     /// The pools that some job may yet refill, if the `dead` ones never grant again.
@@ -123,9 +167,8 @@ impl Simulation<'_> {
             for id in self.frames.steps(job).filter_map(|step| self.program.slots[step.index()].node) {
                 let node = network.node(id);
                 if resumed.insert(id) {
-                    pending.extend(
-                        node.successors().chain(node.entry().filter(|_| matches!(node.action, Action::Repeat { .. }))),
-                    );
+                    let starts_again = matches!(node.action, Action::Repeat { .. }) || node.extras().retries > 0;
+                    pending.extend(node.successors().chain(node.entry().filter(|_| starts_again)));
                 }
                 // A failure may end what nothing else does.
                 if !node.ends_after(&returns) && network.failures.len() == 1 {
@@ -134,13 +177,8 @@ impl Simulation<'_> {
             }
         }
         for (index, workload) in network.workloads.iter().enumerate() {
-            let comes_again = match workload.load {
-                Load::Open { .. } => true,
-                Load::Closed { .. } => {
-                    moving[index] || network.knobs.iter().any(|knob| knob.part == Part::Workload(index))
-                }
-                Load::Finite { jobs, .. } => self.arrivals[index] < jobs.into(),
-            };
+            let comes_again =
+                self.brings_requests(index) || (moving[index] && matches!(workload.load, Load::Closed { .. }));
             pending.extend(comes_again.then_some(workload.start));
         }
         // A request that shares a token returns it at the latest when it ends.

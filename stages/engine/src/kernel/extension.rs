@@ -42,7 +42,7 @@ impl Visit<'_, '_> {
             }
             interpreters::Answer::InProgress(Wait::Delay(time)) => simulation.delay(job, time + 0.0),
             interpreters::Answer::InProgress(Wait::Service(station, demand)) => {
-                let copy = simulation.locate(job, station.0);
+                let copy = simulation.locate(job, station.0, false);
                 if let abort @ Answer::Abort(_) =
                     simulation.admit(copy).or(|| simulation.available(station.0, copy, self.stream))
                 {

@@ -35,6 +35,7 @@ impl Simulation<'_> {
     pub(super) fn available(&mut self, station: StationId, copy: usize, stream: u32) -> Answer {
         match self.program.network.stations[station.index()].outages {
             Some(outages) if !self.health[copy].at(self.now, outages, &mut self.streams[stream as usize]) => {
+                self.replicas.kept = None;
                 Answer::Abort(outages.failure)
             }
             _ => Answer::Done,

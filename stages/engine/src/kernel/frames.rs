@@ -2,10 +2,12 @@
 
 use perfcast_metamodels::eqn::bound::{FailureId, PoolId, Requests};
 
+use perfcast_metamodels::timeline::Activity;
+
 use super::Simulation;
 use super::context::{Frame, FrameId, JobId};
 use super::interpret::Answer;
-use crate::protocol::{Cursor, Interpreter, Invocation, SourceKind};
+use crate::protocol::{Cursor, History, Interpreter, Invocation, SourceKind};
 
 impl Simulation<'_> {
     /// Runs `body` this many times in a new frame.
@@ -172,6 +174,7 @@ impl Simulation<'_> {
         self.jobs[job].frame = frame.parent;
         if frame.has_context {
             self.contexts.remove(&id);
+            self.replicas.inherited.remove(&id);
         }
         if frame.shares_tokens {
             self.return_shared_tokens(id);
@@ -197,6 +200,7 @@ impl Simulation<'_> {
                 frame.forget_failure();
                 // Each attempt goes through the load balancer.
                 self.frames[id].replica = handler.host.map_or(frame.replica, |host| self.balance(host));
+                self.renew_scope(id, handler);
                 return Answer::New(handler.body);
             }
             self.pop(job, id);
@@ -253,6 +257,13 @@ impl Simulation<'_> {
             self.jobs.remove(id);
         }
         if source.is_watched {
+            if self.program.history == History::Spans {
+                self.note_span(
+                    id,
+                    Activity::Request { failure: failure.map(|failure| failure.0) },
+                    self.jobs[id].started,
+                );
+            }
             self.report_request(workload, response_time, failure);
         }
         Answer::Gone

@@ -107,6 +107,9 @@ impl Simulation<'_> {
             Rare::Defect => return self.halt(cursor, Fault::Defect),
             Rare::Acquire { pool, count, timeout } => return self.acquire(job, cursor, pool, count, timeout),
             Rare::Reroute { stream, node, ref branches } => return self.reroute(stream, node, branches),
+            Rare::Dispatch { policy, stream, node, ref branches } => {
+                return Answer::New(branches[self.dispatch(policy, stream, node)]);
+            }
             Rare::Extension { ref interpreter, resumes, ref time, stream } => {
                 let cursor = Cursor(cursor.0 - u32::from(resumes));
                 return extension::Visit { simulation: self, job, cursor, time: time.as_ref(), stream }
@@ -119,7 +122,8 @@ impl Simulation<'_> {
 
             Rare::Open(variables) => self.open_request(job, variables),
             Rare::Detach { entry, variables } => self.detach(job, entry, variables),
-            Rare::Locate(station) => _ = self.locate(job, station),
+            Rare::Locate { station, keep } => _ = self.locate(job, station, keep),
+            Rare::Note(node) => self.note_step(job, node),
             Rare::Granted => self.jobs[job].service = 0.0,
             Rare::Dial { slot, knob } => self.set_variable(job, slot, self.value(knob)),
             Rare::Notify(requests) => self.notify(requests, Some(self.now - self.jobs[job].entered)),
@@ -156,7 +160,9 @@ impl Simulation<'_> {
 
     #[inline(always)]
     pub(super) fn delay(&mut self, job: JobId, time: f64) -> Answer {
-        self.jobs[job].entered = self.now;
+        let context = &mut self.jobs[job];
+        context.entered = self.now;
+        self.ledger.delay(context.workload, time);
         self.wait(job, time);
         Answer::InProgress
     }
@@ -193,7 +199,11 @@ impl Simulation<'_> {
     #[inline]
     pub(super) fn release(&mut self, pool: usize, count: u32) {
         let (jobs, slots) = (&self.jobs, &self.program.slots);
-        let wake = |job| self.ready.push_back((job, slots[jobs[job].cursor.index()].then));
+        let place = self.stations.len() + pool;
+        let wake = |job: JobId| {
+            self.ledger.add(place, jobs[job].workload, self.now - jobs[job].entered, 0.0);
+            self.ready.push_back((job, slots[jobs[job].cursor.index()].then))
+        };
         self.pools[pool].release(self.now, count, jobs, wake);
     }
 

@@ -6,11 +6,14 @@
 mod context;
 mod control;
 mod deadlock;
+mod dispatch;
 mod events;
 mod extension;
 mod failures;
 mod frames;
+mod history;
 mod interpret;
+mod ledger;
 mod pool;
 mod probe;
 mod provision;
@@ -26,22 +29,26 @@ use perfcast_metamodels::eqn::Property;
 use perfcast_metamodels::eqn::bound::{HostId, NodeId, Part, PoolId, StationId};
 
 pub use control::Log;
+pub use ledger::Spent;
 pub use probe::{Probe, QueueLevel};
 pub use tally::{RequestTally, Tally, Times};
 
 use self::context::{Frame, FrameId, Job, JobId, Slab};
 use self::control::Control;
+use self::dispatch::Dispatchers;
 use self::events::{Calendar, NEVER, Timers};
 use self::extension::Context;
 use self::failures::Health;
+use self::history::EventHistory;
+use self::ledger::Ledger;
 use self::pool::{Pool, Share};
 use self::replicas::Replicas;
 use self::station::Station;
 use self::tally::{PoolTally, StationTally};
 use self::variables::Variables;
+use crate::Monitor;
 use crate::protocol::{Cursor, Draw, Interpreter, Program, Slot, Source, SourceKind};
 use crate::sampler::{StableHash, Stream};
-use crate::{Monitor, Visit};
 
 /// The steps between two looks at the limits and at the monitor.
 const BURST: i64 = 1 << 16;
@@ -80,15 +87,6 @@ pub enum Fault {
     NoReplica,
 }
 
-/// What the observing interpreters keep of the visits to nodes.
-#[derive(Default)]
-pub struct EventHistory {
-    pub hash: StableHash,
-    /// The hash stops after a count of visits, not of steps, which tuning may change.
-    pub visits_left: u64,
-    pub visits: Vec<Visit>,
-}
-
 pub struct Simulation<'p> {
     program: &'p Program<'p>,
     now: f64,
@@ -115,6 +113,7 @@ pub struct Simulation<'p> {
     /// Of each station and its copies.
     health: Vec<Health>,
     control: Control,
+    dispatchers: Dispatchers,
 
     measured_from: f64,
     arrivals: Vec<u64>,
@@ -123,6 +122,7 @@ pub struct Simulation<'p> {
     steps: Vec<Times>,
     failures: Vec<u64>,
     counters: Vec<f64>,
+    ledger: Ledger,
     pub history: EventHistory,
 
     steps_taken: u64,
@@ -165,6 +165,8 @@ impl<'p> Simulation<'p> {
             jobs: Slab::with_capacity(users),
             frames: Slab::with_capacity(users * USUAL_DEPTH),
             health: vec![Health::default(); stations.len()],
+            dispatchers: Dispatchers::default(),
+            ledger: Ledger::new(network.workloads.len(), stations.len() + replicas.pools.originals().count()),
             stations,
             pools: replicas.pools.originals().map(|own| Pool::new(network.pools[own].tokens)).collect(),
             replicas,
@@ -304,6 +306,8 @@ impl<'p> Simulation<'p> {
         if let Some(station) = self.stations.get_mut(timer) {
             let (job, next) = station.depart(self.now, &self.jobs);
             self.timers.set(timer, next);
+            let Job { workload, entered, service, .. } = self.jobs[job];
+            self.ledger.add(timer, workload, self.now - entered, service);
             return (job, self.after(job));
         }
         let Some(source) = timer.checked_sub(self.first_source_timer) else {
@@ -372,6 +376,8 @@ impl<'p> Simulation<'p> {
         self.reset_control();
         self.failures.fill(0);
         self.counters.fill(0.0);
+        self.ledger.reset();
+        self.remember_stations();
         let recurring = self.workloads.iter_mut().zip(&self.program.network.workloads);
         let recurring = recurring.filter(|(_, workload)| !workload.load.is_finite()).map(|(tally, _)| tally);
         recurring.chain(&mut self.scenarios).for_each(|tally| *tally = RequestTally::default());
@@ -409,6 +415,7 @@ impl<'p> Simulation<'p> {
             knobs: self.knob_integrals(),
             changes: self.changes_by_rule(),
             counters: self.counters.clone(),
+            spent: self.spent(),
         }
     }
 }

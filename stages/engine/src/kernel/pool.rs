@@ -54,6 +54,11 @@ impl Pool {
         (self.available - self.size).max(0) as f64
     }
 
+    /// The tokens that are out.
+    pub fn held(&self) -> usize {
+        (self.size - self.available).max(0) as usize
+    }
+
     /// The tally up to now.
     pub fn tally_at(&self, now: f64) -> PoolTally {
         let tally = self.caught_up(now);

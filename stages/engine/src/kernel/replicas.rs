@@ -1,11 +1,13 @@
 //! The replicas of hosts. Each has stations and pools of its own, which lie after those that the network declares.
 
+use perfcast_metamodels::collections::HashMap;
 use perfcast_metamodels::eqn::Balancer;
 use perfcast_metamodels::eqn::bound::{HostId, Network, PoolId, StationId};
 use rand::RngExt;
 
 use super::Simulation;
-use super::context::JobId;
+use super::context::{FrameId, JobId};
+use super::pool::Pool;
 use crate::protocol::Place;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,6 +61,10 @@ pub struct Replicas {
     turns: Vec<u32>,
     /// The station that was last looked up.
     located: usize,
+    /// The replica that the next interpreter of the same node is to use too.
+    pub kept: Option<Replica>,
+    /// For the request frame of a spawned job, the replicas that the calls below its parent's innermost had chosen.
+    pub inherited: HashMap<FrameId, Vec<Replica>>,
 }
 
 impl Replicas {
@@ -69,6 +75,8 @@ impl Replicas {
             active: network.hosts.iter().map(|host| host.most).collect(),
             turns: vec![0; network.hosts.len()],
             located: 0,
+            kept: None,
+            inherited: HashMap::default(),
         }
     }
 }
@@ -76,6 +84,9 @@ impl Replicas {
 impl Simulation<'_> {
     /// Chooses a replica for new work.
     pub(super) fn balance(&mut self, id: HostId) -> Replica {
+        if let Some(kept) = self.replicas.kept.take().filter(|kept| u32::from(kept.host) == id.0) {
+            return kept;
+        }
         let (host, active) = (&self.program.network.hosts[id.index()], self.replicas.active[id.index()]);
         let turn = &mut self.replicas.turns[id.index()];
         *turn = (*turn + 1) % active;
@@ -88,8 +99,10 @@ impl Simulation<'_> {
                 let jobs = |number: &u32| {
                     let number = *number as usize;
                     let served = host.stations.iter().map(|own| self.stations[stations.at(own.index(), number)].jobs());
-                    let queued = host.pools.iter().map(|own| self.pools[pools.at(own.index(), number)].queue.len());
-                    served.chain(queued).sum::<usize>()
+                    let pools = host.pools.iter().map(|own| &self.pools[pools.at(own.index(), number)]);
+                    // A job that holds a token may be at a station too.
+                    let inside = pools.clone().map(Pool::held).fold(served.sum::<usize>(), usize::max);
+                    inside + pools.map(|pool| pool.queue.len()).sum::<usize>()
                 };
                 // Ties go round, so that the first replica is not the busiest.
                 (turn..active).chain(0..turn).min_by_key(jobs).unwrap_or(0)
@@ -100,16 +113,27 @@ impl Simulation<'_> {
 
     /// The replica of a host that the innermost call on it has chosen.
     fn replica_in_context(&self, job: JobId, host: HostId) -> Option<usize> {
-        let mut replicas = self.frames.stack(self.jobs[job].frame).map(|frame| self.frames[frame].replica);
-        replicas.find(|replica| u32::from(replica.host) == host.0).map(|replica| replica.number.into())
+        self.replicas_from(self.jobs[job].frame)
+            .find(|replica| u32::from(replica.host) == host.0)
+            .map(|replica| replica.number.into())
+    }
+
+    /// From the innermost call outwards.
+    pub(super) fn replicas_from(&self, top: FrameId) -> impl Iterator<Item = Replica> {
+        self.frames.stack(top).flat_map(|id| {
+            let frame = &self.frames[id];
+            let inherited = frame.has_context.then(|| self.replicas.inherited.get(&id)).flatten();
+            std::iter::once(frame.replica).chain(inherited.into_iter().flatten().copied())
+        })
     }
 
     /// Outside a call on its host, each visit to a station is balanced by itself.
-    pub(super) fn locate(&mut self, job: JobId, station: StationId) -> usize {
+    pub(super) fn locate(&mut self, job: JobId, station: StationId, keep: bool) -> usize {
         let host = self.program.network.stations[station.index()].host;
         let number = host
             .map_or(0, |host| self.replica_in_context(job, host).unwrap_or_else(|| self.balance(host).number.into()));
         self.replicas.located = self.replicas.stations.at(station.index(), number);
+        self.replicas.kept = host.filter(|_| keep).map(|host| Replica { host: host.0 as u16, number: number as u16 });
         self.replicas.located
     }
 

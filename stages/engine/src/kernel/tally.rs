@@ -1,5 +1,6 @@
 //! The sums that one replication keeps. Every metric is a quotient of two of them.
 
+use super::Spent;
 use crate::statistics::Histogram;
 
 /// Everything measured between the end of the warm-up and the end of a replication.
@@ -18,6 +19,8 @@ pub struct Tally {
     /// The changes that each rule has made.
     pub changes: Vec<u64>,
     pub counters: Vec<f64>,
+    /// For each workload: at each station, at each pool, and in delays. Empty for a network that is too large.
+    pub spent: Vec<Spent>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]

@@ -2,6 +2,7 @@
 
 use super::context::{Frame, FrameId, Job, JobId};
 use super::interpret::Answer;
+use super::replicas::Replica;
 use super::{Fault, Simulation};
 use crate::protocol::{Assignments, Cursor, Draw, Invocation, Work};
 use crate::sampler::Sampler;
@@ -109,6 +110,15 @@ impl Simulation<'_> {
         Answer::New(invocation.body)
     }
 
+    /// Gives a retry the variables that a first attempt gets.
+    pub(super) fn renew_scope(&mut self, id: FrameId, invocation: &Invocation) {
+        let Frame { parent, scope, variables, .. } = self.frames[id];
+        if variables > 0 {
+            self.variables.values[scope as usize..][..variables.into()].fill(f64::NAN);
+            self.pass(&invocation.with, if parent == FrameId::NONE { 0 } else { self.frames[parent].scope }, scope);
+        }
+    }
+
     #[inline(never)]
     pub(super) fn guard(&mut self, job: JobId, cursor: Cursor, stream: u32, branches: &[(Sampler, Cursor)]) -> Answer {
         let (values, stream) = (&self.variables.values[self.scope(job)..], &mut self.streams[stream as usize]);
@@ -151,6 +161,19 @@ impl Simulation<'_> {
                 (self.frames[frame].scope, self.frames[frame].variables) = (copy, variables);
             }
             self.copy_context(from, frame);
+            let mut outer: Vec<Replica> = Vec::new();
+            for replica in self
+                .replicas_from(from)
+                .filter(|replica| *replica != Replica::NONE && replica.host != self.frames[from].replica.host)
+            {
+                if outer.iter().all(|inner| inner.host != replica.host) {
+                    outer.push(replica);
+                }
+            }
+            if !outer.is_empty() {
+                self.frames[frame].has_context = true;
+                self.replicas.inherited.insert(frame, outer);
+            }
         }
         self.ready.push_back((self.jobs.insert(job), entry));
     }

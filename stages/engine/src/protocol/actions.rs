@@ -10,15 +10,21 @@ use super::{Assignments, Cursor, Draw, Interpreter, Invocation, Place, Rare, Wor
 impl Compiler<'_, '_> {
     pub fn built_ins(&mut self, id: NodeId, protocol: &mut Vec<Interpreter>) {
         let (network, node) = (self.network, self.network.node(id));
-        for station in node.extras().needs.iter().filter(|station| network.stations[station.index()].outages.is_some())
-        {
-            self.reach(id, *station, protocol);
+        let host_of = |station: &StationId| network.stations[station.index()].host;
+        let own = if let Action::Serve { station, .. } = &node.action { host_of(station) } else { node.extras().on };
+        let mut needs = node.extras().needs.clone();
+        needs.retain(|station| network.stations[station.index()].outages.is_some());
+        // All that a node does on one host is done on one replica.
+        needs.sort_by_key(|station| (host_of(station) == own, host_of(station)));
+        for (position, station) in needs.iter().enumerate() {
+            let keep = needs.get(position + 1).map_or(own, host_of) == host_of(station);
+            self.reach(id, *station, keep, protocol);
         }
         let action = match &node.action {
             Action::Route | Action::Join(_) => return,
             &Action::Tokens { action, pool, count } => return self.tokens(id, action, pool, count, protocol),
             Action::Serve { station, demand } => {
-                let place = self.reach(id, *station, protocol);
+                let place = self.reach(id, *station, false, protocol);
                 protocol.extend(network.stations[station.index()].capacity.map(|_| Interpreter::Admit(place)));
                 let discipline = network.stations[station.index()].discipline;
                 self.work(id, Some(place), matches!(discipline, Discipline::Priority | Discipline::Preemptive), demand)
@@ -50,11 +56,11 @@ impl Compiler<'_, '_> {
     }
 
     /// Adds what finds a station's replica, and what fails if that is down.
-    fn reach(&mut self, id: NodeId, station: StationId, protocol: &mut Vec<Interpreter>) -> Place {
+    fn reach(&mut self, id: NodeId, station: StationId, keep: bool, protocol: &mut Vec<Interpreter>) -> Place {
         let bound::Station { name, host, outages, .. } = &self.network.stations[station.index()];
         let is_replicated = self.network.is_replicated(*host);
         let place = if is_replicated { Place::Located } else { Place::Only(station) };
-        protocol.extend(is_replicated.then(|| Rare::Locate(station).into()));
+        protocol.extend(is_replicated.then(|| Rare::Locate { station, keep }.into()));
         if outages.is_some() {
             let stream = self.stream(&format!("outages of {name}"), &self.network.node(id).name);
             protocol.push(Rare::Available { station, place, stream }.into());

@@ -2,7 +2,7 @@
 
 use perfcast_metamodels::collections::HashSet;
 use perfcast_metamodels::eqn::bound::{Action, Load, Network, NodeId, Part, Requests, Schedule, Signal, Target};
-use perfcast_metamodels::eqn::{Property, Scopes};
+use perfcast_metamodels::eqn::{Property, Scopes, TokenAction};
 use perfcast_metamodels::expr::Variate;
 use perfcast_metamodels::{Diagnostics, Failed};
 
@@ -29,14 +29,15 @@ impl<'n> Program<'n> {
         Program::link(network, &Scopes::of(network), &Extensions::none(network), history, &Settings::default())
     }
 
-    pub fn for_experiment(
+    pub fn with_settings(
         network: &'n Network,
+        history: History,
         settings: &Settings,
         notes: &mut Diagnostics,
     ) -> Result<Program<'n>, Failed> {
         let scopes = Scopes::of(network);
         let extensions = Extensions::prepare(network, &scopes, &settings.interpreters, notes)?;
-        Ok(Program::link(network, &scopes, &extensions, History::Forgotten, settings))
+        Ok(Program::link(network, &scopes, &extensions, history, settings))
     }
 
     fn link(
@@ -63,8 +64,9 @@ impl<'n> Program<'n> {
         compiler.streams.clear();
 
         slots.extend(network.node_ids().flat_map(|id| compiler.protocol(id)));
-        let mut sources: Vec<Source> =
-            (0..network.workloads.len()).map(|index| compiler.source(index, settings.log > 0, &mut slots)).collect();
+        let mut sources: Vec<Source> = (0..network.workloads.len())
+            .map(|index| compiler.source(index, settings.log > 0 || history == History::Spans, &mut slots))
+            .collect();
         skip_passes(&mut slots, &mut sources);
         let curve_draws = network.curves.iter().map(|curve| {
             let stream = compiler.stream("curve", &network.knobs[curve.knob.index()].name);
@@ -83,7 +85,13 @@ impl<'n> Program<'n> {
             failures: extensions.catalog.failures.iter().cloned().collect(),
             counters: extensions.catalog.counters.iter().cloned().collect(),
             has_extensions: !extensions.is_empty(),
-            duration: natural_duration(network).map(|natural| settings.horizon.unwrap_or(natural)),
+            history,
+            duration: match natural_duration(network) {
+                Some(natural) => settings.horizon.or(Some(natural)),
+                None => settings
+                    .horizon
+                    .filter(|_| !network.rules.is_empty() && settings.warmup.is_none_or(|warmup| warmup == 0.0)),
+            },
         }
     }
 }
@@ -111,7 +119,7 @@ impl Compiler<'_, '_> {
         interpreters.extend(match self.history {
             History::Hashed => Some(Interpreter::Fingerprint(StableHash::default().text(&node.name))),
             History::Recorded => Some(Interpreter::Record(id)),
-            History::Forgotten => None,
+            History::Spans | History::Forgotten => None,
         });
         let at = |position: usize| Cursor(first.0 + position as u32);
         let mut inner = 0..0;
@@ -170,6 +178,12 @@ impl Compiler<'_, '_> {
 
     fn measures(&self, id: NodeId, protocol: &mut Vec<Interpreter>) {
         let node = self.network.node(id);
+        let waits = matches!(node.action, Action::Tokens { action: TokenAction::Allocate | TokenAction::Enter, .. });
+        if self.history == History::Spans
+            && (waits || node.time().is_some() || matches!(node.action, Action::Call(_) | Action::Repeat { .. }))
+        {
+            protocol.push(Rare::Note(id).into());
+        }
         let steps = || node.step.into_iter().chain(node.class);
         protocol.extend(steps().map(Interpreter::MeasureStep).chain(node.scenario.map(Interpreter::MeasureScenario)));
         let measured = steps().map(Requests::Step).chain(node.scenario.map(Requests::Scenario));
@@ -188,13 +202,17 @@ impl Compiler<'_, '_> {
         }
         let is_turned =
             |part: &Part| matches!(part, Part::Branches(branches) if branches.iter().any(|(own, _)| *own == id));
-        protocol.push(match &node.next[..] {
-            [] | [_] => Interpreter::Pass,
-            all if self.network.knobs.iter().any(|knob| is_turned(&knob.part)) => {
-                let branches = all.iter().map(|(target, _)| self.edge(id, *target)).collect();
-                Rare::Reroute { branches, node: id, stream: self.stream("route", &node.name) }.into()
+        let cursors = || node.next.iter().map(|(target, _)| self.edge(id, *target)).collect();
+        protocol.push(match (&node.next[..], node.extras().balance) {
+            ([] | [_], _) => Interpreter::Pass,
+            (_, Some(policy)) => {
+                Rare::Dispatch { policy, branches: cursors(), node: id, stream: self.stream("route", &node.name) }
+                    .into()
             }
-            [others @ .., _] => {
+            _ if self.network.knobs.iter().any(|knob| is_turned(&knob.part)) => {
+                Rare::Reroute { branches: cursors(), node: id, stream: self.stream("route", &node.name) }.into()
+            }
+            ([others @ .., _], None) => {
                 let branches =
                     limits(others.iter().map(|(target, probability)| (self.edge(id, *target), *probability)));
                 Interpreter::Choose { branches, stream: self.stream("route", &node.name) }

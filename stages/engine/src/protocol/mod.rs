@@ -9,6 +9,7 @@ mod sites;
 use std::sync::Arc;
 
 use perfcast_metamodels::Name;
+use perfcast_metamodels::eqn::Policy;
 use perfcast_metamodels::eqn::bound::{
     FailureId, Failures, HostId, KnobId, Network, Node, NodeId, PoolId, Requests, ScenarioId, StationId, StepId,
 };
@@ -127,8 +128,11 @@ pub enum Rare {
         entry: Cursor,
         variables: u16,
     },
-    /// Looks up the replica of a station's host, for the lower interpreters.
-    Locate(StationId),
+    /// Looks up the replica of a station's host, for the lower interpreters. With `keep`, the next to look gets the same.
+    Locate {
+        station: StationId,
+        keep: bool,
+    },
     /// Aborts the step if the station is down.
     Available {
         station: StationId,
@@ -165,6 +169,15 @@ pub enum Rare {
         node: NodeId,
         branches: Box<[Cursor]>,
     },
+    /// A choice by a policy.
+    Dispatch {
+        policy: Policy,
+        stream: u32,
+        node: NodeId,
+        branches: Box<[Cursor]>,
+    },
+    /// Adds the step to the timeline.
+    Note(NodeId),
     /// Tells the rules the time that the step took.
     Notify(Requests),
     /// It has two slots: the first to start it, the second to resume it.
@@ -264,6 +277,8 @@ pub enum SourceKind {
 pub enum History {
     Hashed,
     Recorded,
+    /// For a timeline.
+    Spans,
     Forgotten,
 }
 
@@ -282,10 +297,11 @@ pub struct Program<'n> {
     pub failures: Vec<Name>,
     pub counters: Vec<Name>,
     pub has_extensions: bool,
+    pub history: History,
     /// The streams of each host's balancer, and of each curve.
     pub host_streams: Vec<u32>,
     pub curve_draws: Vec<(u32, Vec<Sampler>)>,
-    /// The time that curves are followed for, if there are any.
+    /// The length of a run that is estimated whole: one with curves, or with rules and a horizon.
     pub duration: Option<f64>,
 }
 

@@ -8,7 +8,7 @@ use perfcast_metamodels::results::{ElementKind, Measure, Metric, MetricUnit};
 use super::histogram::Percentiles;
 use super::ratio::Ratio;
 use super::{student_t, tidy};
-use crate::kernel::{RequestTally, Tally};
+use crate::kernel::{RequestTally, Spent, Tally};
 use crate::protocol::Program;
 
 /// What kind of run the estimates are of. It decides which metrics exist.
@@ -239,9 +239,7 @@ pub(super) fn observe<'n>(program: &'n Program, tally: &Tally, mut see: impl FnM
     }
     for (index, (station, tally)) in network.stations.iter().zip(&tally.stations).enumerate() {
         let served = tally.served as f64;
-        // Where nothing waited, the two sums differ by their rounding errors alone.
-        let waiting =
-            Some(tally.residence - tally.service).filter(|waiting| *waiting > 1e-7 * tally.service).unwrap_or(0.0);
+        let waiting = Spent { total: tally.residence, service: tally.service }.waiting();
         let rows = [
             (Utilization, tally.busy, tally.provided),
             (Throughput, served, elapsed),

@@ -1,5 +1,7 @@
 //! Turns what replications measured into estimates with intervals, and judges the course of one run.
 
+mod breakdown;
+mod comparison;
 mod course;
 mod estimates;
 mod histogram;
@@ -8,6 +10,8 @@ pub mod series;
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
+pub use breakdown::Breakdown;
+pub use comparison::compare;
 pub use course::{Course, Courses};
 pub use estimates::{Estimates, Regime, metric};
 pub use histogram::Histogram;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use perfcast_metamodels::expr::{Expr, SyntaxError};
 use perfcast_metamodels::marte::tvl::{self, Reading};
-use perfcast_metamodels::marte::{Annotation, Nfp, SchedPolicy, Stereotype, Tag, variant_named};
+use perfcast_metamodels::marte::{Annotation, Nfp, SchedPolicy, Source, Stereotype, Tag, variant_named};
 use perfcast_metamodels::{Located, Name};
 
 use super::dialects::UNSTEREOTYPED;
@@ -92,8 +92,7 @@ impl<'d> Reader<'d> {
     fn add_tag(&mut self, marte: &mut Annotation, element: Element<'d>, application: Element<'d>, tag: &Written) {
         use TagName::*;
         let vsl: fn(&str) -> Reading<Nfp> = |text| Ok((text.parse()?, None));
-        // A result that cannot be read is no input, so nothing is lost.
-        let result = || tag.text.parse().map(|value| tag.at.of(value));
+
         match tag.tag {
             HostDemand => self.add_value(&mut marte.host_demand, element, tag, vsl),
             ExecTime => self.add_value(&mut marte.exec_time, element, tag, vsl),
@@ -118,14 +117,31 @@ impl<'d> Reader<'d> {
             IsPreemptible => marte.is_preemptible = Some(tag.text.eq_ignore_ascii_case("true")),
             OtherSchedPolicy => marte.other_sched_policy = Some(tag.at.of(tag.text.to_string())),
             SchedPolicy => marte.sched_policy = self.parse(element, tag, policy),
-            RespT => marte.resp_t.extend(result()),
-            Throughput => marte.throughput.extend(result()),
-            Utilization => marte.utilization.extend(result()),
+            RespT => marte.resp_t.extend(self.result(element, tag, vsl)),
+            PaRespTime => marte
+                .resp_t
+                .extend(self.result(element, tag, tvl::time).filter(|time| time.source == Some(Source::Req))),
+            Throughput => marte.throughput.extend(self.result(element, tag, vsl)),
+            Utilization => marte.utilization.extend(self.result(element, tag, vsl)),
             Other => drop(marte.other.entry(tag.at.of(tag.name.to_owned())).or_insert_with(|| tag.text.to_string())),
             // These are read with the services, the variables and the workloads.
             ServCount | ServDemand | Context | Pattern | Pop | PaOccurrence | PaPopulation | PaExtDelay => {}
-            PaRespTime | Harmless => {}
+            Harmless => {}
         }
+    }
+
+    /// A result that cannot be read is no input, so nothing is lost unless it is a requirement.
+    fn result(&mut self, element: Element<'d>, tag: &Written, read: fn(&str) -> Reading<Nfp>) -> Option<Tag> {
+        let is_required =
+            || tag.text.split(|letter: char| !letter.is_alphabetic()).any(|word| word.eq_ignore_ascii_case("req"));
+        let value = read(&tag.text).map_err(|error| {
+            if is_required() {
+                let message =
+                    format!("the required `{}` of `{}` is left out: {}", tag.name, label(element), error.message);
+                self.diagnostics.warn(&tag.at, message, "state it in the pipeline's `require`");
+            }
+        });
+        Some(tag.at.of(value.ok()?.0))
     }
 
     fn add_value(

@@ -5,6 +5,7 @@ mod export;
 mod federation;
 mod network;
 mod read;
+mod require;
 mod simulate;
 mod supply;
 
@@ -51,9 +52,11 @@ pub const PROFILE: &str = "profile";
 pub const FEDERATE: &str = "federate";
 pub const REPLAY: &str = "replay";
 const PARAMETERIZE: &str = "parameterize";
+const REQUIRE: &str = "require";
 pub const SIMULATE: &str = "simulate";
 
-pub const REGISTRY: [Registration; 15] = [
+pub const REGISTRY: [Registration; 16] = [
+    Registration { name: REQUIRE, advances: None, build: require::build },
     Registration { name: ASSEMBLE, advances: Some((Kind::Pcm, Kind::Eqn)), build: assemble },
     Registration { name: "attach", advances: None, build: network::attach },
     Registration { name: ADAPT, advances: None, build: network::adapt },

@@ -1,14 +1,16 @@
 //! The `simulate` stage and its options.
 
 use perfcast_engine::Settings;
+use perfcast_formats::to_perfetto;
 use perfcast_metamodels::expr::{Bindings, Expr, Invalid};
 use perfcast_metamodels::quantity::Dimension;
-use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Model, eqn};
+use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Model, enumerate, eqn};
 use serde::{Deserialize, Serialize};
 
-use super::Setup;
+use super::{Setup, require};
 use crate::stage::{Context, Stage};
 
+const TRACE: &str = "trace.json";
 const MOST_THREADS: f64 = 1024.0;
 const MOST_REPLICATIONS: f64 = 1e8;
 const MOST_LOGGED: f64 = 1e6;
@@ -37,6 +39,9 @@ pub struct SimulateOptions {
     pub interval: Given,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub log: Given,
+    /// Whether to save the start of the first replication for Perfetto.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub trace: bool,
     /// It suits one machine and changes no result, so it is not saved.
     #[serde(skip_serializing)]
     pub threads: Given,
@@ -45,11 +50,19 @@ pub struct SimulateOptions {
 struct Simulate {
     settings: Settings,
     is_checked: bool,
+    /// Whether a `require` follows.
+    is_judged: bool,
+    is_traced: bool,
 }
 
 pub fn build(mut setup: Setup) -> Result<Box<dyn Stage>, Failed> {
-    let own = setup.options.read(&mut setup.workspace.diagnostics)?;
-    Ok(Box::new(Simulate { settings: settings(&own, &mut setup), is_checked: !setup.workspace.has_unchecked_network }))
+    let own: SimulateOptions = setup.options.read(&mut setup.workspace.diagnostics)?;
+    Ok(Box::new(Simulate {
+        settings: settings(&own, &mut setup),
+        is_checked: !setup.workspace.has_unchecked_network,
+        is_traced: own.trace || setup.request.simulate.trace,
+        is_judged: require::ahead(setup.later).is_some(),
+    }))
 }
 
 /// The options with the flags over them. After a `profile`, the flag for the horizon has gone to that.
@@ -90,6 +103,8 @@ pub fn settings(own: &SimulateOptions, setup: &mut Setup) -> Settings {
         interval: interval.map(|number| number.value),
         log: log.map_or(0, |number| number.value as u32),
         interpreters: setup.request.interpreters.clone(),
+        requirements: require::ahead(setup.later).unwrap_or_default(),
+        constants: Bindings::new(),
     }
 }
 
@@ -129,10 +144,27 @@ impl Range {
     }
 }
 
-fn network<'m>(inputs: &[&'m Model], context: &mut Context) -> &'m eqn::Network {
-    let Model::Eqn(network) = inputs[0] else { unreachable!("the chain has been type-checked") };
-    context.note_idle_settings(&network.parameters, &network.parameters.needed_by(network.exprs()));
-    network
+/// Gives the settings the values that the limits of their requirements may need.
+pub fn with_constants(settings: &Settings, context: &mut Context) -> Settings {
+    context.used.extend(require::variables_of(&settings.requirements).into_iter().map(|name| (name, ())));
+    Settings { constants: require::constants([context.settings]), ..settings.clone() }
+}
+
+impl Simulate {
+    fn prepare<'m>(&self, inputs: &[&'m Model], context: &mut Context) -> (&'m eqn::Network, Settings) {
+        let Model::Eqn(network) = inputs[0] else { unreachable!("the chain has been type-checked") };
+        let mut settings = with_constants(&self.settings, context);
+        context.note_idle_settings(&network.parameters, &network.needed());
+        match network.requirements.first() {
+            Some(_) if self.is_judged => settings.requirements.extend_from_slice(&network.requirements),
+            Some(first) => {
+                let message = format!("nothing checks what the model requires: {}", enumerate(&network.requirements));
+                context.diagnostics.warn(&first.at, message, "add --require, or the stage `require`");
+            }
+            None => {}
+        }
+        (network, settings)
+    }
 }
 
 impl Stage for Simulate {
@@ -145,12 +177,20 @@ impl Stage for Simulate {
     }
 
     fn run(&self, inputs: &[&Model], context: &mut Context) -> Result<Model, Failed> {
-        perfcast_engine::simulate(network(inputs, context), &self.settings, context.monitor, context.diagnostics)
-            .map(Model::Results)
+        let (network, settings) = self.prepare(inputs, context);
+        let results = perfcast_engine::simulate(network, &settings, context.monitor, context.diagnostics)?;
+        if let Some(point) = results.points.first().filter(|_| self.is_traced && !context.monitor.is_cancelled()) {
+            // Simulating has said all that there is to say of the network.
+            let notes = &mut Diagnostics::default();
+            let bound = network.bind(&network.parameters.grid(notes)?[0], notes)?;
+            let timeline = perfcast_engine::timeline(&bound, point.horizon, &settings, context.monitor, notes)?;
+            context.files.push((TRACE.into(), to_perfetto(&timeline).into()));
+        }
+        Ok(Model::Results(results))
     }
 
     fn check(&self, inputs: &[&Model], context: &mut Context) -> Result<Option<Model>, Failed> {
-        let network = network(inputs, context);
+        let (network, _) = self.prepare(inputs, context);
         if self.is_checked { Ok(None) } else { network.points(context.diagnostics).and(Ok(None)) }
     }
 }

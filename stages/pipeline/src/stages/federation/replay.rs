@@ -32,10 +32,10 @@ pub fn build(mut setup: Setup) -> Result<Box<dyn Stage>, Failed> {
         SimulateOptions { seed, precision, confidence, replications, budget, threads, ..SimulateOptions::default() };
 
     let settings = simulate::settings(&own, &mut setup);
-    if settings.horizon.is_some() || settings.warmup.is_some() {
+    if settings.horizon.is_some() || settings.warmup.is_some() || setup.request.simulate.trace {
         setup.workspace.diagnostics.warn(
             &setup.options.at,
-            "--horizon and --warmup have no effect on `replay`",
+            "--horizon, --warmup and --trace have no effect on `replay`",
             "it runs to the horizon of the profile",
         );
     }
@@ -60,10 +60,12 @@ impl Stage for ReplayStage {
     }
 
     fn run(&self, inputs: &[&Model], context: &mut Context) -> Result<Model, Failed> {
-        checked(inputs, context)?.run(&self.0, context.monitor, context.diagnostics).map(Model::Results)
+        let settings = simulate::with_constants(&self.0, context);
+        checked(inputs, context)?.run(&settings, context.monitor, context.diagnostics).map(Model::Results)
     }
 
     fn check(&self, inputs: &[&Model], context: &mut Context) -> Result<Option<Model>, Failed> {
+        simulate::with_constants(&self.0, context);
         checked(inputs, context).and(Ok(None))
     }
 }
