@@ -175,6 +175,113 @@ nodes: {pick: {next: {a: 0.2, b: 0.2, end: 0.6}}, a: {serve: cpu, demand: gamma(
     outcome.expect(ElementKind::Station, "cpu", Measure::Utilization, 2.0 * (0.6 * 0.5 + 0.1 * 2.0) / 8.0);
 }
 
+fn times(outcome: &Outcome) -> Vec<f64> {
+    outcome.point.requests.iter().map(|request| request.time).collect()
+}
+
+fn adapted(model: &str, stages: &str) -> Outcome {
+    run_stages(&[("model", &format!("perfcast: eqn/1\n{model}"))], &format!("read: {{file: model}}, {stages}"))
+}
+
+fn refusal(model: &str) -> String {
+    try_predict(&format!("perfcast: eqn/1\n{model}"), "horizon: 100").unwrap_err().to_string()
+}
+
+#[test]
+fn the_other_branches_get_their_proportions_back_after_one_has_had_everything() {
+    let model = "workloads: {w: {interarrival: 0.1, start: c}}\nnodes: {c: {next: {a: 0.5, b: 0.4, z: 0.1}}, a: {}, b: {}, z: {delay: 0.01}}";
+    let curve = |points| format!("curves: {{a.probability: {{shape: steps, points: [{points}, [1000, 0.5]]}}}}");
+    for stage in [curve("[0, 1], [0.01, 0.5]"), format!("set: {{a.probability: 1}}, {}", curve("[0.01, 0.5]"))] {
+        adapted(model, &format!("adapt: {{{stage}}}, simulate")).responds("w", 0.001);
+    }
+}
+
+#[test]
+fn users_who_have_not_left_yet_count_when_the_population_rises_again() {
+    let model = "workloads: {w: {population: 10, at: 0, start: a}}\nnodes: {a: {delay: 100}}
+curves: {w.population: {shape: steps, repeat: true, points: [[0, 10], [5, 5], [10, 10]]}}";
+    network(model, "horizon: 1001").expect(ElementKind::Workload, "w", Measure::Throughput, 100.0 / 1001.0);
+}
+
+#[test]
+fn a_demand_factor_that_is_set_is_the_start_of_its_curve_or_rule() {
+    let model = "workloads: {w: {interarrival: 10, start: a}}\nnodes: {a: {delay: 1}}";
+    let rule = "rules: {r: {at: 15, change: a.demand_factor, by: 1}}";
+    for change in [
+        "curves: {a.demand_factor: {shape: steps, points: [[15, 3], [25, 3]]}}}",
+        &format!("{rule}}}"),
+        &format!("{rule}}}, adapt: {{{rule}}}"),
+    ] {
+        let stages = format!("adapt: {{set: {{a.demand_factor: 2}}, {change}, simulate: {{horizon: 25, log: 9}}");
+        assert_eq!(times(&adapted(model, &stages)), [12.0, 23.0], "{change}");
+    }
+}
+
+#[test]
+fn a_rate_does_not_move_the_first_arrival_of_a_workload_that_states_it() {
+    let model = "workloads: {w: {interarrival: 10, at: 100, start: a}}\nnodes: {a: {}}\ncurves: {w.rate: {shape: steps, points: [[0, 5], [50, 1], [200, 1]]}}";
+    assert_eq!(times(&network(model, "log: 3")), [100.0, 101.0, 102.0]);
+}
+
+#[test]
+fn a_host_keeps_its_balancer_when_it_gets_more_replicas() {
+    let model = "stations: {s: {}}\nhosts: {h: {stations: [s], balancer: round_robin}}\nworkloads: {w: {interarrival: 1, start: a}}\nnodes: {a: {serve: s, demand: 3}}";
+    adapted(model, "adapt: {hosts: {h: {replicas: 4}}}, simulate").responds("w", 3.0);
+}
+
+#[test]
+fn a_value_is_set_whatever_else_is_on_its_way_and_a_step_reaches_its_minimum() {
+    let rules =
+        "rules: {slow: {at: 10, change: cpu.servers, to: 10, delay: 50}, fast: {at: 20, change: cpu.servers, to: 4},
+  up: {at: 70, change: cpu.servers, by: 1, min: 20}, down: {at: 80, change: cpu.servers, by: -1, min: 30}}";
+    assert_eq!(changes(&network(&queue("", 2.0, rules), "horizon: 100")), [(20.0, 4.0), (60.0, 10.0), (70.0, 20.0)]);
+}
+
+#[test]
+fn a_pool_has_free_tokens_and_a_backlog_beyond_its_size() {
+    // The means over the windows are 2 + 4.5, 2 + 14.5 and so on.
+    for (when, time) in [("free_tokens > 16", 20.0), ("backlog > 16", 30.0)] {
+        let model = format!(
+            "stations: {{s: {{}}}}\npools: {{p: {{tokens: 2}}}}\nworkloads: {{w: {{interarrival: 1, start: a}}}}\nnodes: {{a: {{release: p}}}}
+rules: {{r: {{when: p.{when}, window: 10, change: s.servers, to: 2}}}}"
+        );
+        assert_eq!(changes(&network(&model, "horizon: 50")), [(time, 2.0)]);
+    }
+}
+
+#[test]
+fn a_probability_is_set_from_a_variable_that_is_one_and_unlike_choices_are_named() {
+    let model = "parameters: {p: 1}\nworkloads: {w: {interarrival: exp(1), start: c}}
+nodes: {c: {next: {a: $p, b: 1 - $p}}, a: {delay: 1}, b: {delay: 2, next: {'a #2': 0.1, end: 0.9}}, 'a #2': {delay: 4}}";
+    adapted(model, "adapt: {set: {a.probability: 0.5}}, simulate: {precision: 0.02}")
+        .responds("w", 2.5)
+        .warns("`a.probability` is set in the different choices `c` and `b`");
+}
+
+#[test]
+fn the_limits_of_periods_and_of_random_replicas_are_stated() {
+    for more in [
+        "rules: {r: {every: 1 ns, change: cpu.speed, to: 2}}",
+        "curves: {w.rate: {repeat: true, points: [[0, 1], [1 ns, 2]]}}",
+    ] {
+        assert!(refusal(&queue("", 2.0, more)).contains("is below the limit of 1.0e-3 s"));
+    }
+    let curve = "curves: {cpu.replicas: {shape: steps, points: [[0, poisson(150)], [10, 1]]}}";
+    network(&queue("", 2.0, curve), "").warns("`cpu.replicas` is held at 100 replicas");
+    assert!(
+        refusal(&queue(
+            "",
+            2.0,
+            "rules: {r: {when: cpu.utilization > 0, window: 1, each: 1, change: cpu.speed, to: 2}}"
+        ))
+        .contains("has `each`")
+    );
+    assert!(
+        refusal(&queue("", 2.0, "rules: {r: {at: 1, change: cpu.speed, to: 2, start: 3}}"))
+            .contains("takes no `start`")
+    );
+}
+
 proptest! {
     #![proptest_config(seeded(120))]
 

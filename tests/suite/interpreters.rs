@@ -4,7 +4,7 @@ use perfcast::Run;
 use perfcast::interpreters::{Answer, BUILT_IN, Flow, Interpreter, NodeKind, Selector, Site, Step, Wait};
 use perfcast::results::{ElementKind, Measure};
 
-use crate::support::{Outcome, Scratch};
+use crate::support::{Outcome, Scratch, run_stages};
 
 fn try_run(nodes: &str, register: impl FnOnce(Run) -> Run) -> Result<Outcome, String> {
     let scratch = Scratch::new();
@@ -162,4 +162,11 @@ fn a_refusal_a_bad_time_and_an_idle_interpreter_are_reported() {
             .contains("comes to -1")
     );
     try_run(nodes, |run| run.interpreter(marked("hot"), 1, always(Answer::Done))).unwrap().warns("applies to no node");
+}
+
+#[test]
+fn what_is_attached_to_a_call_is_paid_on_each_attempt() {
+    let model = "perfcast: eqn/1\nworkloads: {w: {population: 1, start: a}}
+nodes: {a: {call: b, retries: 2, recover: {any: z}, stereotypes: {S: {}}}, b: {delay: 1, next: c}, c: {fail: {x: 1}}, z: {}}";
+    run_stages(&[("model", model)], "read: {file: model}, attach: {S: {delay: 10}}, simulate").responds("w", 33.0);
 }

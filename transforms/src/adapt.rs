@@ -2,8 +2,8 @@
 
 use perfcast_metamodels::collections::IndexMap;
 use perfcast_metamodels::eqn::{Action, Curve, Host, Knob, Load, Network, Next, Property, Rule, is_copy_of};
-use perfcast_metamodels::expr::{Bindings, Expr, Family};
-use perfcast_metamodels::{Diagnostics, Failed, Located, Name, Named, suggest};
+use perfcast_metamodels::expr::{Bindings, Expr, Family, Operator};
+use perfcast_metamodels::{Diagnostics, Failed, Located, Name, Named, enumerate, suggest};
 use serde::Deserialize;
 
 /// Each of its parts replaces the network's own of the same name.
@@ -31,7 +31,7 @@ impl Adaptation {
             let Host { stations, pools, .. } = if is_listed { host } else { &*own }.clone();
             *own = Host {
                 replicas: host.replicas.clone().or(own.replicas.take()),
-                balancer: host.balancer,
+                balancer: host.balancer.or(own.balancer),
                 stations,
                 pools,
             };
@@ -39,15 +39,42 @@ impl Adaptation {
                 own.stations.push(name.clone());
             }
         }
-        for (knob, value) in &self.set {
-            if let Err(hint) = set(&mut adapted, &knob.at.of(knob.element.clone()), knob.property, value) {
+        adapted.curves.extend(self.curves.clone());
+        adapted.rules.extend(self.rules.clone());
+        // A starting value outlasts the curve or rule that held it.
+        let mut values: IndexMap<_, _> = starts(network).collect();
+        values.retain(|knob, _| knob.property.has_start() && !starts(&adapted).any(|(own, _)| own == *knob));
+        values.extend(self.set.clone());
+        for (knob, value) in &values {
+            let name = knob.at.of(knob.element.clone());
+            if knob.property == Property::Probability {
+                note_unlike_choices(&adapted, &name, diagnostics);
+            }
+            if !set_start(&mut adapted, knob, value)
+                && let Err(hint) = set(&mut adapted, &name, knob.property, value)
+            {
                 diagnostics.error(&knob.at, format!("`{knob}` cannot be set"), hint);
             }
         }
-        adapted.curves.extend(self.curves.clone());
-        adapted.rules.extend(self.rules.clone());
         diagnostics.unless_failed(adapted)
     }
+}
+
+fn starts(network: &Network) -> impl Iterator<Item = (Located<Knob>, Located<Expr>)> {
+    let of_curves = network.curves.iter().map(|(knob, curve)| (knob, &curve.start));
+    let all = of_curves.chain(network.rules.values().map(|rule| (&rule.change, &rule.start)));
+    all.filter_map(|(knob, start)| start.as_ref().map(|start| (knob.clone(), start.clone())))
+}
+
+/// Returns whether a curve or a rule has taken the value.
+fn set_start(network: &mut Network, knob: &Knob, value: &Located<Expr>) -> bool {
+    let of_curves = network.curves.iter_mut().map(|(knob, curve)| (knob, &mut curve.start));
+    let all = of_curves.chain(network.rules.values_mut().map(|rule| (&rule.change, &mut rule.start)));
+    let mut is_taken = false;
+    for (_, start) in all.filter(|(own, _)| own.value == *knob && knob.property.has_start()) {
+        (*start, is_taken) = (Some(value.clone()), true);
+    }
+    is_taken
 }
 
 fn find<'n, T>(among: &'n mut Named<T>, what: &str, name: &Name) -> Result<&'n mut T, String> {
@@ -146,16 +173,40 @@ fn set_probability(network: &mut Network, name: &Name, value: &Located<Expr>) ->
         let Some(position) = branches.keys().position(|target| is_copy_of(target, name)) else { continue };
         let (before, rest) =
             (Expr::Number(1.0) - branches[position].value.clone(), Expr::Number(1.0) - value.value.clone());
-        let (had_all, others) =
-            (branches[position].value == Expr::Number(1.0), Expr::Number(branches.len() as f64 - 1.0));
+        let had_all = Expr::binary(Operator::AtMost, before.clone(), Expr::Number(0.0));
+        let known = had_all.evaluate(&Bindings::new()).ok().and_then(|own| own.variate.as_constant());
+        let equal = rest.clone() / Expr::Number(branches.len() as f64 - 1.0);
         for share in branches.values_mut() {
-            share.value = if had_all {
-                rest.clone() / others.clone()
-            } else {
-                rest.clone() * share.value.clone() / before.clone()
+            let kept = rest.clone() * share.value.clone() / before.clone();
+            share.value = match known {
+                Some(0.0) => kept,
+                Some(_) => equal.clone(),
+                None => Expr::Choice(Box::new([had_all.clone(), equal.clone(), kept])),
             };
         }
         (branches[position], is_found) = (value.clone(), true);
     }
     is_found.then_some(()).ok_or_else(|| format!("no choice leads to a node `{name}`; {}", suggest(name, known)))
+}
+
+/// A name stands for its numbered copies, and those may be in choices that have nothing to do with each other.
+fn note_unlike_choices(network: &Network, name: &Name, diagnostics: &mut Diagnostics) {
+    let found = network.nodes.iter().filter_map(|(owner, node)| {
+        let Next::Choice(branches) = &node.next else { return None };
+        branches.iter().find(|(target, _)| is_copy_of(target, name)).map(|(target, share)| (owner, target, share))
+    });
+    let found: Vec<_> = found.collect();
+    let Some((first, _, usual)) = found.first() else { return };
+    let original = first.split(" #").next().unwrap_or(first);
+    if found.iter().any(|(owner, _, share)| !is_copy_of(owner, original) || share != usual) {
+        let (owners, targets) = (found.iter().map(|own| own.0), found.iter().map(|own| own.1));
+        diagnostics.warn(
+            &name.at,
+            format!("`{name}.probability` is set in the different choices {}", enumerate(owners)),
+            format!(
+                "they lead to {}; a later entry of `set` can give a numbered one its own value",
+                enumerate(targets)
+            ),
+        );
+    }
 }

@@ -18,8 +18,8 @@ type Given = Option<Located<Expr>>;
 pub struct Host {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub replicas: Given,
-    #[serde(skip_serializing_if = "is_default")]
-    pub balancer: Balancer,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub balancer: Option<Balancer>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub stations: Vec<Name>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -76,6 +76,9 @@ pub struct Curve {
     /// Its times are scaled so that its last point lies at the horizon.
     #[serde(default, skip_serializing_if = "is_default")]
     pub stretch: bool,
+    /// See [`Property::has_start`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub start: Given,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -124,6 +127,8 @@ rule! {
     /// The count of latest requests that they are taken over. The rule is then checked at each.
     last,
     every,
+    /// It is checked whenever this many more requests have ended.
+    each,
     /// It is checked once, at this time.
     at,
     cooldown,
@@ -133,6 +138,8 @@ rule! {
     no_reversal,
     /// The time from the decision to its effect.
     delay,
+    /// See [`Property::has_start`].
+    start,
 }
 
 /// A time in which a rule does nothing. If it repeats, its period is `from` plus `for`.
@@ -184,6 +191,8 @@ pub enum Gauge {
     ResponseTimeP50,
     ResponseTimeP95,
     ResponseTimeP99,
+    ResponseTimeGeometric,
+    ResponseTimeHarmonic,
     ResponseTime,
     Throughput,
     SuccessRate,
@@ -191,6 +200,9 @@ pub enum Gauge {
     Population,
     QueueLength,
     WaitingTime,
+    FreeTokens,
+    /// The free tokens beyond a pool's size.
+    Backlog,
 }
 
 /// How the figures of a station's or pool's replicas become one. Without it they count as one resource.
@@ -217,6 +229,12 @@ impl Property {
         matches!(self, Property::Servers | Property::Replicas | Property::Tokens | Property::Population)
     }
 
+    /// Whether a curve or rule can state its starting value. Written into the nodes, that would lose what later
+    /// values are relative to: the plain demand, or the proportions of the other branches.
+    pub fn has_start(self) -> bool {
+        matches!(self, Property::DemandFactor | Property::Probability)
+    }
+
     pub fn of(self, element: &str) -> Knob {
         Knob { element: element.to_owned(), property: self }
     }
@@ -224,12 +242,14 @@ impl Property {
 
 impl Gauge {
     /// A name comes before its prefixes.
-    const ALL: [Gauge; 10] = {
+    const ALL: [Gauge; 14] = {
         use Gauge::*;
         [
             ResponseTimeP50,
             ResponseTimeP95,
             ResponseTimeP99,
+            ResponseTimeGeometric,
+            ResponseTimeHarmonic,
             ResponseTime,
             Throughput,
             SuccessRate,
@@ -237,6 +257,8 @@ impl Gauge {
             Population,
             QueueLength,
             WaitingTime,
+            FreeTokens,
+            Backlog,
         ]
     };
 }
@@ -396,6 +418,6 @@ impl Rule {
 
 impl Curve {
     pub fn values(&self) -> impl Iterator<Item = &Located<Expr>> {
-        self.points.iter().flat_map(|(time, value)| [time, value])
+        self.points.iter().flat_map(|(time, value)| [time, value]).chain(&self.start)
     }
 }

@@ -62,9 +62,10 @@ impl Assembler<'_> {
                 points.into_iter().map(|(time, value)| (name.at.of(Expr::Number(time)), name.at.of(value))).collect();
             let repeat = evolution.repeats || is_endless;
             self.network.trace.record(name, Rule::EvolutionToCurve, knob.to_string());
-            self.network
-                .curves
-                .insert(name.at.of(knob), eqn::Curve { points, shape: Shape::Steps, repeat, stretch: !repeat });
+            self.network.curves.insert(
+                name.at.of(knob),
+                eqn::Curve { points, shape: Shape::Steps, repeat, stretch: !repeat, start: None },
+            );
         }
     }
 }

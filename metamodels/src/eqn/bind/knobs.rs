@@ -11,6 +11,9 @@ use crate::{Located, Name, suggest};
 
 /// A linear stretch of a curve is followed in this many steps, each at the value in its middle.
 const STEPS_OF_A_RAMP: u32 = 100;
+/// A run with a horizon has no budget, so a far shorter period than all else in the network would never let it end.
+const SHORT_PERIOD: f64 = 1e-3;
+const MOST_PERIODS_IN_A_STEP: f64 = 1000.0;
 
 impl Property {
     pub(super) fn dimension(self) -> Dimension {
@@ -65,7 +68,7 @@ impl Binder<'_> {
             claim(self, member, &mut network.pools[index].host);
             pools.push(PoolId::new(index));
         }
-        let (name, balancer) = (name.clone(), host.balancer);
+        let (name, balancer) = (name.clone(), host.balancer.unwrap_or_default());
         network.hosts.push(bound::Host { name, replicas, most: replicas, balancer, stations, pools });
     }
 
@@ -102,7 +105,7 @@ impl Binder<'_> {
         let known = network.knobs.iter().position(|other| other.property == property && other.part == part);
         Some(KnobId::new(known.unwrap_or_else(|| {
             let name = knob.at.of(knob.to_string());
-            network.knobs.push(bound::Knob { name, property, part, initial, range: property.range() });
+            network.knobs.push(bound::Knob { name, property, part, initial, start: None, range: property.range() });
             network.knobs.len() - 1
         })))
     }
@@ -214,6 +217,38 @@ impl Binder<'_> {
         self.fixed(field(owner, key, expr), property.dimension(), fits, &wanted)
     }
 
+    pub(super) fn knob_start(&mut self, owner: &Name, id: KnobId, start: &Located<Expr>, network: &mut bound::Network) {
+        let knob = &mut network.knobs[id.index()];
+        if !knob.property.has_start() {
+            let message = format!("`{}` takes no `start`", knob.name);
+            self.diagnostics.error(&start.at, message, "give the element that value, or use `set` in an `adapt` stage");
+        } else if let Some(value) = self.setting(owner, "start", start, knob.property)
+            && knob.start.replace(value).is_some_and(|other| other != value)
+        {
+            self.diagnostics.error(&start.at, format!("`{}` has two starting values", knob.name), "keep one");
+        }
+    }
+
+    pub(super) fn check_period(&mut self, owner: &Name, period: f64, network: &bound::Network) {
+        if period >= SHORT_PERIOD || self.unbound.is_some() {
+            return;
+        }
+        let of_workloads = network.workloads.iter().filter_map(|workload| match &workload.load {
+            bound::Load::Open { interarrival: time, .. } | bound::Load::Closed { think: time, .. } => Some(time),
+            bound::Load::Finite { .. } => None,
+        });
+        let means = network.nodes.iter().filter_map(bound::Node::time).chain(of_workloads).filter_map(Variate::mean);
+        let least =
+            means.filter(|mean| *mean > 0.0).map(|mean| mean / MOST_PERIODS_IN_A_STEP).fold(SHORT_PERIOD, f64::min);
+        if period < least {
+            self.diagnostics.error(
+                &owner.at,
+                format!("the period of `{owner}` is below the limit of {least:.1e} s"),
+                "it must be at least 1 ms, or a thousandth of the shortest mean time in the network",
+            );
+        }
+    }
+
     pub(super) fn curve(
         &mut self,
         knob: &Located<Knob>,
@@ -238,15 +273,30 @@ impl Binder<'_> {
             let hint = "give it points at two times, such as `points: [[0, 10], [60 s, 50]]`";
             self.diagnostics.error(&knob.at, format!("the curve of `{knob}` has no length"), hint);
         }
-        let most = points.iter().map(|(_, value)| value.range().1).fold(0.0, f64::max);
-        Binder::allow(id?, Some(most).filter(|most| most.is_finite()), network);
+        if curve.repeat && !curve.stretch && duration > 0.0 {
+            self.check_period(name, duration, network);
+        }
+        let id = id?;
+        curve.start.iter().for_each(|start| self.knob_start(name, id, start, network));
+        let peaks = || points.iter().map(|(_, value)| value.range().1);
+        peaks().for_each(|peak| Binder::allow(id, Some(peak).filter(|peak| peak.is_finite()), network));
+        if let Part::Host(host) = network.knobs[id.index()].part
+            && let most = network.hosts[host.index()].most
+            && peaks().any(|peak| peak.round() > most.into())
+        {
+            self.diagnostics.warn(
+                &knob.at,
+                format!("the curve of `{knob}` is held at {most} replicas, and its random values can be larger"),
+                format!("state the most that you mean, up to {MOST_REPLICAS}: `min(poisson(150), 300)`"),
+            );
+        }
         let mut steps = if curve.shape == Shape::Linear { staircase(&points) } else { points };
         // Of two values at one time the later holds, and a repeating curve's last one gives way to its first.
         steps.reverse();
         steps.dedup_by_key(|(time, _)| *time);
         steps.reverse();
         steps.retain(|(time, _)| !curve.repeat || *time < duration);
-        Some(bound::Curve { knob: id?, steps, duration, repeat: curve.repeat, stretch: curve.stretch })
+        Some(bound::Curve { knob: id, steps, duration, repeat: curve.repeat, stretch: curve.stretch })
     }
 }
 

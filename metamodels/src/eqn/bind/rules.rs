@@ -18,12 +18,18 @@ impl Gauge {
         match self {
             Gauge::Throughput => Dimension::NUMBER.over(Dimension::TIME),
             Gauge::SuccessRate | Gauge::Utilization | Gauge::Population | Gauge::QueueLength => Dimension::NUMBER,
+            _ if self.is_of_pools_alone() => Dimension::NUMBER,
             _ => Dimension::TIME,
         }
     }
 
     fn is_of_requests(self) -> bool {
         !matches!(self, Gauge::Utilization | Gauge::Population | Gauge::QueueLength | Gauge::WaitingTime)
+            && !self.is_of_pools_alone()
+    }
+
+    fn is_of_pools_alone(self) -> bool {
+        matches!(self, Gauge::FreeTokens | Gauge::Backlog)
     }
 
     fn is_of_resources(self) -> bool {
@@ -60,7 +66,12 @@ impl Binder<'_> {
             [("cooldown", &rule.cooldown), ("no_reversal", &rule.no_reversal), ("delay", &rule.delay)]
                 .map(|(key, expr)| time(key, expr.as_ref()));
         let burst = rule.burst.as_ref().map_or(0, |expr| self.count(field(name, "burst", expr), 0));
+        let each = rule.each.as_ref().map_or(1, |expr| self.count(field(name, "each", expr), 1));
         let (knob, change, (window, schedule)) = (knob?, change?, timing?);
+        rule.start.iter().for_each(|start| self.knob_start(name, knob, start, network));
+        if let Schedule::Every(period) = schedule {
+            self.check_period(name, period, network);
+        }
         match change {
             Change::To(value) => Binder::allow(knob, Some(value), network),
             Change::By(..0.0) | Change::Times { factor: ..1.0, .. } => {}
@@ -72,6 +83,7 @@ impl Binder<'_> {
             when: when?,
             window,
             schedule,
+            each,
             knob,
             change,
             min,
@@ -132,7 +144,13 @@ impl Binder<'_> {
         let needs_time = signals
             .iter()
             .any(|signal| matches!(signal, Signal::Resource(..) | Signal::Requests(_, Gauge::Throughput)));
+        let watches_resources = signals.iter().any(|signal| matches!(signal, Signal::Resource(..)));
+        let goes_by_requests = rule.each.is_some();
         let (problem, hint) = match (window, last, every, at) {
+            _ if goes_by_requests && every.or(at).is_some() => ("has `each` beside `every` or `at`", "keep one"),
+            _ if goes_by_requests && (watches_resources || !watches_requests) => {
+                ("has `each`, which is for rules that watch requests and no resource", "use `every`")
+            }
             (_, _, Some(_), Some(_)) => ("has both `every` and `at`", "keep one"),
             (Some(_), Some(_), ..) => ("has both `window` and `last`", "keep one"),
             (None, ..) if needs_time => ("has no `window` to take its metrics over", "add one, such as `window: 30 s`"),
@@ -144,7 +162,8 @@ impl Binder<'_> {
                 ("is past the limit of 1000 checks in one window", "lengthen `every`")
             }
             _ => {
-                let schedule = at.map(Schedule::Once).or(every.or(window).map(Schedule::Every));
+                let schedule =
+                    at.map(Schedule::Once).or(every.or(window.filter(|_| !goes_by_requests)).map(Schedule::Every));
                 let window = last.map_or(Window::Time(window.unwrap_or(0.0)), |last| Window::Last(last as u32));
                 return Some((window, schedule.unwrap_or(Schedule::EachRequest)));
             }
@@ -192,8 +211,10 @@ impl Binder<'_> {
         let Watched { element, gauge, across } = watched;
         let of_requests =
             |requests| Some(Signal::Requests(requests, *gauge)).filter(|_| gauge.is_of_requests() && across.is_none());
-        let of_resource =
-            |resource| Some(Signal::Resource(resource, *gauge, *across)).filter(|_| gauge.is_of_resources());
+        let of_resource = |resource| {
+            let fits = gauge.is_of_resources() && (matches!(resource, Resource::Pool(_)) || !gauge.is_of_pools_alone());
+            fits.then_some(Signal::Resource(resource, *gauge, *across))
+        };
         let mut known: Vec<(&str, &Name, Option<Signal>)> = Vec::new();
         known.extend(
             (network.workloads.iter().enumerate())

@@ -29,7 +29,10 @@ pub struct Knob {
     pub name: Name,
     pub property: Property,
     pub part: Part,
+    /// The value that the nodes and resources are written for.
     pub initial: f64,
+    /// What it is turned to before the run begins.
+    pub start: Option<f64>,
     /// The values that it can have.
     pub range: (f64, f64),
 }
@@ -64,6 +67,8 @@ pub struct Rule {
     pub when: Condition,
     pub window: Window,
     pub schedule: Schedule,
+    /// With [`Schedule::EachRequest`], the requests from one check to the next.
+    pub each: u32,
     pub knob: KnobId,
     pub change: Change,
     pub min: f64,
@@ -142,6 +147,15 @@ impl Condition {
         match self {
             Condition::Compare { signal, .. } => vec![*signal],
             Condition::Join(_, parts) => parts.iter().flat_map(Condition::signals).collect(),
+        }
+    }
+
+    /// The times that the clock is to be equal to.
+    pub fn instants(&self) -> Vec<f64> {
+        match self {
+            Condition::Compare { signal: Signal::Time, operator: Operator::Equal, threshold } => vec![*threshold],
+            Condition::Compare { .. } => Vec::new(),
+            Condition::Join(_, parts) => parts.iter().flat_map(Condition::instants).collect(),
         }
     }
 }

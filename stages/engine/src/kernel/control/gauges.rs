@@ -2,16 +2,18 @@
 
 use std::collections::VecDeque;
 
-use perfcast_metamodels::eqn::bound::{Resource, Signal, Window};
+use perfcast_metamodels::eqn::bound::{Resource, Rule, Schedule, Signal, Window};
 use perfcast_metamodels::eqn::{Across, Gauge};
 
+use super::requests::{Requests, mean, quantile};
 use crate::kernel::Simulation;
 
 /// What one comparison of a rule keeps.
 pub struct Watch {
     pub signal: Signal,
-    /// The requests in the window: when each ended, and its time unless it failed.
-    requests: VecDeque<(f64, Option<f64>)>,
+    requests: Requests,
+    /// Whether a request has just made it due for a check.
+    pub is_fresh: bool,
     /// For each window that is open, its start and each replica's sums at that time.
     marks: VecDeque<(f64, Vec<Sums>)>,
 }
@@ -24,6 +26,7 @@ struct Sums {
     present: f64,
     served: f64,
     waiting: f64,
+    surplus: f64,
 }
 
 impl Sums {
@@ -34,6 +37,7 @@ impl Sums {
             present: self.present + sign * other.present,
             served: self.served + sign * other.served,
             waiting: self.waiting + sign * other.waiting,
+            surplus: self.surplus + sign * other.surplus,
         }
     }
 
@@ -43,6 +47,8 @@ impl Sums {
             Gauge::Population => self.present / span,
             Gauge::QueueLength => (self.present - self.busy) / span,
             Gauge::WaitingTime => self.waiting / self.served,
+            Gauge::FreeTokens => ((self.provided - self.busy).max(0.0) + self.surplus) / span,
+            Gauge::Backlog => self.surplus / span,
             _ => self.served / span,
         };
         value.is_finite().then_some(value)
@@ -61,6 +67,7 @@ fn sums(simulation: &Simulation, resource: Resource) -> (Vec<Sums>, usize) {
                 present: own.present,
                 served: own.served as f64,
                 waiting: own.residence - own.service,
+                surplus: 0.0,
             });
             (sums.collect(), network.stations[id.index()].host)
         }
@@ -72,6 +79,7 @@ fn sums(simulation: &Simulation, resource: Resource) -> (Vec<Sums>, usize) {
                 present: own.held + own.queued,
                 served: own.grants as f64,
                 waiting: own.waiting,
+                surplus: own.surplus,
             });
             (sums.collect(), network.pools[id.index()].host)
         }
@@ -79,33 +87,15 @@ fn sums(simulation: &Simulation, resource: Resource) -> (Vec<Sums>, usize) {
     (sums, host.map_or(1, |host| replicas.active[host.index()] as usize))
 }
 
-/// The least value that this share of the values does not exceed.
-fn quantile(mut values: Vec<f64>, share: f64) -> Option<f64> {
-    let rank = ((share * values.len() as f64).ceil() as usize).checked_sub(1)?;
-    Some(*values.select_nth_unstable_by(rank, f64::total_cmp).1)
-}
-
-fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
-    (count > 0.0).then_some(sum / count)
-}
-
 impl Watch {
     pub fn new(signal: Signal) -> Watch {
-        Watch { signal, requests: VecDeque::new(), marks: VecDeque::new() }
+        let gauge = if let Signal::Requests(_, gauge) = signal { gauge } else { Gauge::ResponseTime };
+        Watch { signal, requests: Requests::new(gauge), is_fresh: false, marks: VecDeque::new() }
     }
 
-    pub fn add(&mut self, now: f64, response_time: Option<f64>, window: Window) {
-        self.requests.push_back((now, response_time));
-        self.forget(now, window);
-    }
-
-    fn forget(&mut self, now: f64, window: Window) {
-        let old = match window {
-            Window::Time(span) => self.requests.iter().take_while(|(ended, _)| *ended <= now - span).count(),
-            Window::Last(count) => self.requests.len().saturating_sub(count as usize),
-        };
-        self.requests.drain(..old);
+    pub fn add(&mut self, now: f64, response_time: Option<f64>, rule: &Rule) {
+        self.requests.add(now, response_time, rule.window);
+        self.is_fresh |= rule.schedule == Schedule::EachRequest && self.requests.is_due(now, rule.window, rule.each);
     }
 
     pub fn mark(&mut self, simulation: &Simulation) {
@@ -127,7 +117,7 @@ impl Watch {
     pub fn read(&mut self, simulation: &Simulation, window: Window) -> Option<f64> {
         match self.signal {
             Signal::Time => Some(simulation.now),
-            Signal::Requests(_, gauge) => self.of_requests(simulation.now, gauge, window),
+            Signal::Requests(..) => self.requests.read(simulation.now, window),
             Signal::Resource(resource, gauge, across) => {
                 let ((start, marked), (present, active)) = (self.marks.pop_front()?, sums(simulation, resource));
                 let span = simulation.now - start;
@@ -144,20 +134,6 @@ impl Watch {
                     Across::Sum => Some(values.sum()),
                 }
             }
-        }
-    }
-
-    fn of_requests(&mut self, now: f64, gauge: Gauge, window: Window) -> Option<f64> {
-        self.forget(now, window);
-        let times = self.requests.iter().filter_map(|(_, time)| *time);
-        match (gauge, window) {
-            (_, Window::Last(count)) if self.requests.len() < count as usize => None,
-            (Gauge::Throughput, Window::Time(span)) => Some(times.count() as f64 / span.min(now)),
-            (Gauge::SuccessRate, _) => mean(self.requests.iter().map(|(_, time)| f64::from(time.is_some()))),
-            (Gauge::ResponseTimeP50, _) => quantile(times.collect(), 0.5),
-            (Gauge::ResponseTimeP95, _) => quantile(times.collect(), 0.95),
-            (Gauge::ResponseTimeP99, _) => quantile(times.collect(), 0.99),
-            _ => mean(times),
         }
     }
 }

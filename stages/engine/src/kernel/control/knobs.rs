@@ -1,9 +1,12 @@
 //! Changes the running network.
 
+use std::collections::VecDeque;
+
 use perfcast_metamodels::eqn::Property;
 use perfcast_metamodels::eqn::bound::{self, KnobId, NodeId, Part};
 use rand::RngExt;
 
+use super::rules::Decision;
 use crate::kernel::Simulation;
 use crate::kernel::context::{Job, JobId};
 use crate::kernel::events::NEVER;
@@ -18,8 +21,8 @@ pub struct Dial {
     /// The integral of its value over the measured time, up to `since`.
     integral: f64,
     since: f64,
-    /// The sum of the changes that are decided and have not taken effect.
-    pub pending: f64,
+    /// The changes that are decided, in the order in which they will take effect.
+    pub pending: VecDeque<Decision>,
     /// When a rule last decided on a change, and by how much.
     pub last_decision: Option<(f64, f64)>,
 }
@@ -27,17 +30,32 @@ pub struct Dial {
 /// The state of a workload whose rate or population changes.
 #[derive(Clone, Copy, Default)]
 pub struct Flow {
-    timer: usize,
-    /// The wait for the next arrival that was left at `since`, at the initial rate.
+    /// None until its source has started.
+    timer: Option<usize>,
+    /// The wait for the next arrival that is left at `since`, at the initial rate.
     wait: f64,
     since: f64,
     /// The users who are to leave when they have finished thinking.
     surplus: u32,
 }
 
+/// The state of a choice whose probabilities change.
+pub struct Choice {
+    probabilities: Vec<f64>,
+    /// As they were before one branch came to have everything.
+    earlier: Vec<f64>,
+}
+
 impl Dial {
     pub fn new(knob: &bound::Knob) -> Dial {
-        Dial { value: knob.initial, factor: 1.0, integral: 0.0, since: 0.0, pending: 0.0, last_decision: None }
+        Dial {
+            value: knob.initial,
+            factor: 1.0,
+            integral: 0.0,
+            since: 0.0,
+            pending: VecDeque::new(),
+            last_decision: None,
+        }
     }
 
     fn integral_at(&self, now: f64) -> f64 {
@@ -97,8 +115,11 @@ impl Simulation<'_> {
             }
             Part::Host(host) => self.scale(*host, value as u32),
             &Part::Workload(workload) if knob.property == Property::Rate => {
-                let Flow { timer, wait, since, .. } = self.control.flows[workload];
-                self.await_arrival(workload, timer, id, (wait - (now - since) * factor).max(0.0));
+                let flow = &mut self.control.flows[workload];
+                if now > flow.since {
+                    (flow.wait, flow.since) = ((flow.wait - (now - flow.since) * factor).max(0.0), now);
+                }
+                self.time_arrival(workload, id);
             }
             &Part::Workload(workload) => self.repopulate(workload, value - before),
             Part::Branches(branches) => branches.iter().for_each(|(node, branch)| self.reweigh(*node, *branch, value)),
@@ -114,15 +135,26 @@ impl Simulation<'_> {
 
     /// The wait passes faster or slower as the rate changes, so the arrivals add up to the integral of the rate.
     pub(in crate::kernel) fn await_arrival(&mut self, workload: usize, timer: usize, rate: KnobId, wait: f64) {
-        self.control.flows[workload] = Flow { timer, wait, since: self.now, surplus: 0 };
+        // A workload's `at` is a time on the clock, which no rate moves.
+        let is_at = self.control.flows[workload].timer.is_none() && self.program.sources[workload].first.is_some();
+        let (wait, since) = if is_at { (0.0, wait) } else { (wait, self.now) };
+        self.control.flows[workload] = Flow { timer: Some(timer), wait, since, surplus: 0 };
+        self.time_arrival(workload, rate);
+    }
+
+    fn time_arrival(&mut self, workload: usize, rate: KnobId) {
+        let Flow { timer: Some(timer), wait, since, .. } = self.control.flows[workload] else { return };
         let factor = self.turned(rate);
-        self.timers.set(timer, if factor > 0.0 { self.now + wait / factor } else { NEVER });
+        self.timers.set(timer, if factor > 0.0 { since + wait / factor } else { NEVER });
     }
 
     fn repopulate(&mut self, workload: usize, change: f64) {
         let SourceKind::Closed { begin, .. } = self.program.sources[workload].kind else { return };
-        self.control.flows[workload].surplus += (-change) as u32;
-        for _ in 0..change as u32 {
+        // Users who have not left yet stay, in place of new ones.
+        let surplus = &mut self.control.flows[workload].surplus;
+        let missing = change - f64::from(*surplus);
+        *surplus = (-missing) as u32;
+        for _ in 0..missing as u32 {
             self.ready.push_back((self.jobs.insert(Job::new(workload as u16, self.now, begin)), begin));
         }
     }
@@ -135,23 +167,30 @@ impl Simulation<'_> {
         Answer::Gone
     }
 
-    fn probabilities(&mut self, node: NodeId) -> &mut Vec<f64> {
-        let initial = || self.program.network.node(node).next.iter().map(|(_, probability)| *probability).collect();
-        self.control.choices.entry(node).or_insert_with(initial)
+    fn choice(&mut self, node: NodeId) -> &mut Choice {
+        self.control.choices.entry(node).or_insert_with(|| {
+            let probabilities: Vec<f64> = self.program.network.node(node).next.iter().map(|(_, own)| *own).collect();
+            Choice { earlier: probabilities.clone(), probabilities }
+        })
     }
 
-    /// The other branches share the rest as they did before, or equally if they had nothing.
+    /// The other branches share the rest as they last did, or equally if they never had anything.
     fn reweigh(&mut self, node: NodeId, branch: usize, probability: f64) {
-        let all = self.probabilities(node);
-        all[branch] = 0.0;
-        let (rest, others) = (all.iter().sum::<f64>(), (all.len() - 1) as f64);
-        all.iter_mut().for_each(|own| *own = (1.0 - probability) * if rest > 0.0 { *own / rest } else { 1.0 / others });
-        all[branch] = probability;
+        let Choice { probabilities, earlier } = self.choice(node);
+        let rest_of = |all: &[f64]| all[..branch].iter().chain(&all[branch + 1..]).sum::<f64>();
+        if rest_of(probabilities) > 0.0 {
+            earlier.clone_from(probabilities);
+        }
+        let (rest, others) = (rest_of(earlier), (earlier.len() - 1) as f64);
+        for (own, weight) in probabilities.iter_mut().zip(earlier) {
+            *own = (1.0 - probability) * if rest > 0.0 { *weight / rest } else { 1.0 / others };
+        }
+        probabilities[branch] = probability;
         for (index, knob) in self.program.network.knobs.iter().enumerate() {
             if let Part::Branches(branches) = &knob.part
                 && let Some((_, other)) = branches.iter().find(|(own, _)| *own == node)
             {
-                let value = self.probabilities(node)[*other];
+                let value = self.choice(node).probabilities[*other];
                 self.note(KnobId::new(index), value);
             }
         }
@@ -159,7 +198,7 @@ impl Simulation<'_> {
 
     pub(in crate::kernel) fn reroute(&mut self, stream: u32, node: NodeId, branches: &[Cursor]) -> Answer {
         let mut draw = self.streams[stream as usize].random::<f64>();
-        let passed = self.probabilities(node).iter().take_while(|probability| {
+        let passed = self.choice(node).probabilities.iter().take_while(|probability| {
             draw -= **probability;
             draw >= 0.0
         });

@@ -4,16 +4,17 @@
 
 mod gauges;
 mod knobs;
+mod requests;
 mod rules;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use perfcast_metamodels::collections::HashMap;
-use perfcast_metamodels::eqn::bound::{Load, NodeId};
+use perfcast_metamodels::eqn::bound::{KnobId, Load, NodeId};
 use perfcast_metamodels::results::{Adaptation, Request};
 
-use self::knobs::{Dial, Flow};
+use self::knobs::{Choice, Dial, Flow};
 use self::rules::RuleState;
 use super::Simulation;
 use super::context::JobId;
@@ -30,18 +31,18 @@ pub enum Happening {
         curve: usize,
         number: u64,
     },
-    /// The oldest change that a rule has decided on takes effect.
+    /// The first of the changes that are on their way to a knob takes effect.
     Effect {
-        rule: usize,
+        knob: usize,
     },
-    /// The window for a rule's check of this number opens.
+    /// The window for a rule's check of this number opens. A check outside its schedule has none.
     Mark {
         rule: usize,
-        number: u64,
+        number: Option<u64>,
     },
     Check {
         rule: usize,
-        number: u64,
+        number: Option<u64>,
     },
     Timeout {
         job: JobId,
@@ -62,7 +63,7 @@ pub struct Control {
     rules: Vec<RuleState>,
     flows: Vec<Flow>,
     /// The probabilities of the choices that have been changed.
-    choices: HashMap<NodeId, Vec<f64>>,
+    choices: HashMap<NodeId, Choice>,
     pub log: Log,
 }
 
@@ -99,6 +100,9 @@ impl Control {
 impl Simulation<'_> {
     pub(super) fn start_control(&mut self) {
         let network = self.program.network;
+        for (index, knob) in network.knobs.iter().enumerate() {
+            knob.start.into_iter().for_each(|start| self.turn(KnobId::new(index), start));
+        }
         (0..network.curves.len()).for_each(|curve| self.plan_step(curve, 0));
         (0..network.rules.len()).for_each(|rule| self.start_rule(rule));
         if !network.knobs.is_empty() && !self.is_finite() {
@@ -155,7 +159,7 @@ impl Simulation<'_> {
     fn take_next(&mut self) {
         match self.control.agenda.pop().map(|Reverse((.., happening))| happening) {
             Some(Happening::Step { curve, number }) => self.follow(curve, number),
-            Some(Happening::Effect { rule }) => self.take_effect(rule),
+            Some(Happening::Effect { knob }) => self.take_effect(KnobId::new(knob)),
             Some(Happening::Mark { rule, number }) => self.mark(rule, number),
             Some(Happening::Check { rule, number }) => self.check(rule, number),
             Some(Happening::Timeout { job, pool }) => self.time_out(job, pool),
