@@ -18,6 +18,7 @@ sparse! {
         ;
         aggregation: Aggregation,
         statistic: Option<Statistic>,
+        /// The file says so. Palladio's default is the same, and so tells nothing of what the author meant.
         triggers_adaptation: bool,
     }
 
@@ -93,6 +94,8 @@ pub enum Aggregation {
     Last { count: u32, frequency: u32 },
     /// Over a time, at every `frequency`-th value.
     Recent { length: f64, frequency: u32 },
+    /// Each value through a function, such as a smoothing.
+    Mapped,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -142,6 +142,40 @@ fn an_internal_call_runs_a_shared_behavior_and_a_delegating_call_is_a_call() {
 }
 
 #[test]
+fn a_shared_behavior_can_call_itself_and_what_it_sets_comes_back() {
+    let run = |inputs: &str| {
+        let inputs = usages("inputVariableUsages__CallAction", inputs);
+        Step("InternalCallAction", "calledResourceDemandingInternalBehaviour='shared'".into(), inputs)
+    };
+    let model = |body: &[Step], f: &[Step], inputs: &str| {
+        let shared = format!(
+            "<resourceDemandingInternalBehaviours__BasicComponent id='shared'>{}</resourceDemandingInternalBehaviours__BasicComponent>",
+            steps(body)
+        );
+        Set::of(&(shared + &seff("f", f)), &seff("g", &[set("RETURN.VALUE = a.VALUE")]), inputs)
+    };
+    model(&[wait("1"), branch(&[("0.5", &[run("")]), ("0.5", &[])])], &[run("")], "").run().responds("user", 2.0);
+    // It adds up 1 to n on its way back, and leaves the caller's n alone.
+    let add = call("A", "g", "a.VALUE = sum.VALUE + n.VALUE", "sum.VALUE = RETURN.VALUE");
+    let body = [branch(&[("n.VALUE > 0", &[run("n.VALUE = n.VALUE - 1"), add]), ("true", &[])])];
+    for (n, exact) in [("3", 6.0 + 3.0), ("10", 55.0 + 10.0), ("UniInt(9, 10)", 50.0 + 9.5)] {
+        let inputs = format!("n.VALUE = {n} | sum.VALUE = 0");
+        model(&body, &[run(""), wait("sum.VALUE + n.VALUE")], &inputs).run().responds("user", exact);
+    }
+}
+
+#[test]
+fn a_recursion_can_shift_and_scale_the_elements_of_a_collection() {
+    // The elements have the means 1, 2, 3 and so on, or 1, 3, 7, or 1, 8, 1.
+    for (next, exact) in [("l.INNER.VALUE + 1", 36.0), ("1 + 2 * l.INNER.VALUE", 502.0), ("9 - l.INNER.VALUE", 36.0)] {
+        let again = call("B", "g", &format!("n.VALUE = n.VALUE - 1 | l.INNER.VALUE = {next}"), "");
+        let g = seff("g", &[branch(&[("n.VALUE > 0", &[wait("l.INNER.VALUE"), again]), ("true", &[])])]);
+        let f = seff("f", &[call("A", "g", "n.VALUE = 8 | l.INNER.VALUE = UniInt(0, 2)", "")]);
+        Set::of(&f, &g, "").run().responds("user", exact);
+    }
+}
+
+#[test]
 fn a_call_that_leaves_the_system_takes_the_time_that_is_stated_for_it() {
     let ends = "signature_SpecifiedQoSAnnation='g' role_SpecifiedQoSAnnotation='system.out'";
     let annotations = format!(
@@ -158,6 +192,12 @@ fn a_call_that_leaves_the_system_takes_the_time_that_is_stated_for_it() {
     };
     Set { system: bare.system.clone() + &annotations, ..bare.clone() }.run().responds("user", 7.0);
     bare.is_refused_with("leaves the system");
+    let plain = Set::of(&seff("f", &[wait("1")]), "", "");
+    let provided = annotations.replace("system.out", "system.in").replace("='g'", "='f'");
+    Set { system: plain.system.clone() + &provided, ..plain }
+        .run()
+        .responds("user", 1.0)
+        .warns("stated for `f` is not used");
 }
 
 #[test]

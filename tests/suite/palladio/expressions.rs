@@ -113,10 +113,23 @@ fn a_wrong_expression_is_an_error_at_its_place() {
         ("'a' == 1 ? 1 : 2", "different types"),
         ("true", "of the wrong type"),
         ("DoublePDF[(1;0.5)(1;0.5)]", "twice"),
-        ("1 / (UniInt(0, 1) * sise.VALUE)", "comes to inf"),
+        ("1.0 / (UniInt(0, 1) * sise.VALUE)", "comes to inf"),
         (&"(".repeat(5000), "past the limit"),
     ] {
         Set::of(&seff("f", &[wait(text)]), "", "sise.VALUE = 1").is_refused_with(words);
     }
     Set::of(&seff("f", &[repeat("2.0", &[wait("1")])]), "", "").is_refused_with("it must be an integer");
+}
+
+#[test]
+fn dividing_an_integer_by_zero_stops_the_run_unless_a_condition_keeps_it_from_happening() {
+    let model = |step: Step| Set::of(&seff("f", &[step]), "", "n.VALUE = UniInt(0, 1)");
+    for text in ["Min(4 / UniInt(0, 1), 10)", "4 % n.VALUE > 1 ? 1 : 2", "n.VALUE < 5 ? Min(4 / n.VALUE, 1) : 2"] {
+        model(wait(text)).is_refused_with("an integer is divided by zero");
+    }
+    let guarded = branch(&[("n.VALUE == 0", &[wait("2")]), ("4 / n.VALUE > 1", &[wait("4")])]);
+    let short = wait("n.VALUE == 0 OR 4 / n.VALUE < 1 ? 2 : 4");
+    for step in [wait("n.VALUE == 0 ? 2 : 4 / n.VALUE"), wait("Min(2.0 / n.VALUE, 4)"), short, guarded] {
+        assert_eq!(model(step).run().responds("user", 3.0).warnings, "");
+    }
 }

@@ -108,6 +108,75 @@ fn a_curve_that_does_not_repeat_is_stretched_over_the_run() {
     );
 }
 
+/// The arrival rate in each second.
+fn rates(curve: String, attributes: &str, horizon: u32) -> (Vec<f64>, Outcome) {
+    let more = curve + &evolution(attributes, "");
+    let set =
+        Set { usage: open("user", "1", &[enter("f", "")]), more, ..Set::of(&seff("f", &[wait("0.001")]), "", "") };
+    let outcome = set.run_with(&format!("assemble, simulate: {{horizon: {horizon}, interval: 1, replications: 2}}"));
+    (outcome.series(ElementKind::Knob, "user.rate", Measure::Value), outcome)
+}
+
+#[track_caller]
+fn follows(rates: &[f64], exact: impl Fn(f64) -> f64) {
+    for (rate, time) in rates.iter().zip(0..) {
+        assert!((rate - exact(time.into())).abs() < 1e-6, "it is {rate} at {time} s");
+    }
+}
+
+#[test]
+fn an_endless_sequence_keeps_the_parts_that_are_slower_than_its_loop() {
+    let sine = "Sin' min='0' max='2' period='70'>";
+    let wave = |time: f64| 1.0 + (std::f64::consts::TAU * time / 70.0).sin();
+    let by_root = |function| {
+        sequence("load", "", &[(4.0, function)]).replace("duration=", "pointOfReferenceClockType='ROOTCLOCK' duration=")
+    };
+    follows(&rates(by_root(sine), "", 300).0, wave);
+    let combined = format!("<combine><function xsi:type='p:{sine}</function></combine></p:Sequence>");
+    follows(
+        &rates(sequence("load", "", &[(4.0, "Constant' constant='1'>")]).replace("</p:Sequence>", &combined), "", 300)
+            .0,
+        |time| 1.0 + wave(time),
+    );
+    let (rising, outcome) = rates(by_root("LinearTrend'>"), "", 20);
+    follows(&rising, |time| time / 4.0);
+    outcome.warns("has no end and no period: it is followed for 100000 s");
+}
+
+#[test]
+fn the_samples_of_a_repeating_curve_keep_their_step_from_loop_to_loop() {
+    let ramp = |duration| sequence("load", "terminateAfterLoops='1'", &[(duration, "LinearTrend'>")]);
+    let repeats = |step: u32| format!("repeatingPattern='true' evolutionStepWidth='{step}'");
+    follows(&rates(ramp(10.0), &repeats(3), 70).0, |time| (time - time % 3.0) % 10.0 / 10.0);
+    follows(&rates(ramp(1.5), &repeats(1), 9).0, |time| time % 1.5 / 1.5);
+    rates(ramp(std::f64::consts::PI), &repeats(1), 9).1.warns("start anew every 3.14");
+}
+
+#[test]
+fn a_constant_load_can_last_for_any_number_of_steps() {
+    let year = [
+        (15e6 + 0.5, "Constant' constant='0'>"),
+        (60.0, "Constant' constant='2'>"),
+        (15e6 - 60.5, "Constant' constant='0'>"),
+    ];
+    let more = sequence("load", "terminateAfterLoops='1'", &year) + &evolution("", "");
+    let set = Set { usage: open("user", "1", &[enter("f", "")]), more, ..Set::of(&seff("f", &[]), "", "") };
+    let requests = set.run_with("assemble, simulate: {log: 999}").point.requests;
+    assert_eq!((requests[0].time, requests[119].time), (15e6 + 1.0, 15e6 + 60.5));
+}
+
+#[test]
+fn the_work_is_stretched_by_the_factor_of_the_load() {
+    let once = "terminateAfterLoops='1'";
+    let curves = sequence("load", once, &[(4.0, "Constant' constant='1'>")])
+        + &sequence("work", once, &[(1.0, "Constant' constant='3'>")]);
+    let more = curves + &evolution("", "<workEvolutions evolution='work' variableCharacterisation='evolves'/>");
+    let usage = open("user", "1", &[enter("f", "x.VALUE = 9")]).replace("type='VALUE'", "type='VALUE' id='evolves'");
+    let set = Set { usage, more, ..Set::of(&seff("f", &[wait("0.1 * x.VALUE")]), "", "") };
+    // Of 100 requests, those in the first quarter have work.
+    set.run_with("assemble, simulate: {horizon: 99.9}").responds("user", 0.3 / 4.0);
+}
+
 fn fires(stimulus: &str, operator: &str, expected: &str) -> String {
     format!(
         "xsi:type='p:SimpleFireOnValue' relationalOperator='{operator}'><stimulus xsi:type='p:{stimulus}/><expectedValue xsi:type='p:{expected}/>"
@@ -187,7 +256,9 @@ fn a_service_group_grows_until_its_operation_is_quick_enough_over_the_monitors_w
         <p:MonitorRepository><monitors measuringPoint='point'><measurementSpecifications metricDescription='_6rYmYs7nEeOX_4BzImuHbA'>\
         <processingType xsi:type='p:VariableSizeAggregation' retrospectionLength='10'/></measurementSpecifications></monitors></p:MonitorRepository>";
     let watched = scaled(&policy, "ServiceGroup' unitAssembly='a'>", monitor);
-    assert_eq!(changes(&watched), [(10.0, 2.0), (30.0, 3.0), (50.0, 4.0)]);
+    // Responses come at 8 s, 16 s and 24 s, and only then do they span the window.
+    assert_eq!(changes(&watched)[..2], [(24.0, 2.0), (44.0, 3.0)]);
+    assert_eq!(changes(&watched).len(), 3);
     watched.warns("`a` is replicated with its container, and so with `b`");
     // Without a monitor, each response counts, and the first come after 8 s.
     assert_eq!(changes(&scaled(&policy, "ServiceGroup' unitAssembly='a'>", ""))[0], (8.0, 2.0));
@@ -202,8 +273,130 @@ fn what_cannot_be_run_is_named() {
         "",
     );
     let monitor = "<p:Points><measuringPoints id='point' xsi:type='p:UsageScenarioMeasuringPoint' usageScenario='user'/></p:Points>\
-        <p:MonitorRepository><monitors entityName='watch' measuringPoint='point'><measurementSpecifications metricDescription='x'/></monitors></p:MonitorRepository>";
+        <p:MonitorRepository><monitors entityName='watch' measuringPoint='point'><measurementSpecifications metricDescription='x' triggersSelfAdaptations='true'/></monitors></p:MonitorRepository>";
     scaled(&on_memory, INFRASTRUCTURE, monitor)
         .warns("the policy `thrifty` is left out: perfcast cannot run a `MemoryUtilization`")
         .warns("QVTo rules are not run");
+    let by_default = scaled("", INFRASTRUCTURE, &monitor.replace("triggersSelfAdaptations='true'", ""));
+    assert!(!by_default.warnings.contains("QVTo"));
+}
+
+const STEP: &str = "StepAdjustment' stepValue='1'";
+
+fn monitor(id: &str, point: &str, metric: &str, processing: &str) -> String {
+    format!(
+        "<p:MeasuringPoints><measuringPoints id='{id}' xsi:type='p:{point}/></p:MeasuringPoints>\
+         <p:MonitorRepository><monitors entityName='{id}' measuringPoint='{id}'><measurementSpecifications metricDescription='{metric}'>\
+         <processingType xsi:type='p:{processing}</processingType></measurementSpecifications></monitors></p:MonitorRepository>"
+    )
+}
+
+fn timing(assembly: &str, processing: &str) -> String {
+    let point = format!("AssemblyOperationMeasuringPoint' operationSignature='f' assembly='{assembly}'");
+    monitor(&format!("on_{assembly}"), &point, "_6rYmYs7nEeOX_4BzImuHbA", processing)
+}
+
+fn with_policy(set: &Set, trigger: &str, monitors: &str) -> Outcome {
+    let policy = policy("out", STEP, trigger, "");
+    let more = format!(
+        "<p:SPD>{policy}<targetGroups id='group' xsi:type='p:ElasticInfrastructure' unit='spare'/></p:SPD>{monitors}"
+    );
+    let environment = set.environment.clone() + &plain_container("spare");
+    Set { more, environment, ..set.clone() }.run_with("assemble, simulate: {horizon: 45}")
+}
+
+fn when(outcome: &Outcome) -> Vec<f64> {
+    changes(outcome).iter().map(|(time, _)| *time).collect()
+}
+
+fn slower_than(time: f64) -> String {
+    fires("OperationResponseTime' operationSignature='f'", "GreaterThan", &format!("ExpectedTime' value='{time}'"))
+}
+
+#[test]
+fn a_response_time_is_watched_where_its_monitors_are() {
+    // `b` takes 1 s, and ends at 1 s, 21 s and 41 s. `a` takes 5 s.
+    let (a, b) = (seff("f", &[call("A", "f", "", ""), wait("4")]), seff("f", &[wait("1")]));
+    let set = Set { usage: open("user", "20", &[enter("f", "")]), ..Set::of(&a, &b, "") };
+    let [on_a, on_b] = ["a", "b"].map(|assembly| timing(assembly, "FeedThrough'>"));
+    assert_eq!(when(&with_policy(&set, &slower_than(0.5), &on_b)), [1.0, 21.0, 41.0]);
+    assert!(when(&with_policy(&set, &slower_than(3.0), &on_b)).is_empty());
+    assert_eq!(when(&with_policy(&set, &slower_than(3.0), &(on_b.clone() + &on_a)))[..2], [5.0, 25.0]);
+    with_policy(&set, &slower_than(3.0), "")
+        .warns("has no monitor, and watches the first of `scenario f` and `step B::f`");
+    with_policy(&set, &slower_than(3.0), &(on_b + &timing("a", "TimeDriven'>")))
+        .warns("and not as the monitor `on_b` does");
+}
+
+#[test]
+fn a_monitor_has_its_statistic_and_its_frequency() {
+    let calls = ["1", "1", "8"].map(|time| enter("f", &format!("x.VALUE = {time}")));
+    let set = Set { usage: closed("user", 1, "0", &calls), ..Set::of(&seff("f", &[wait("x.VALUE")]), "", "") };
+    for (statistic, exact) in
+        [("ArithmeticMean", 10.0 / 3.0), ("GeometricMean", 2.0), ("HarmonicMean", 24.0 / 17.0), ("Median", 1.0)]
+    {
+        let monitor = timing(
+            "a",
+            &format!(
+                "FixedSizeAggregation' numberOfMeasurements='3' frequency='6'><statisticalCharacterization xsi:type='p:{statistic}'/>"
+            ),
+        );
+        assert_eq!(when(&with_policy(&set, &slower_than(exact - 0.01), &monitor)), [20.0, 40.0], "{statistic}");
+        assert!(when(&with_policy(&set, &slower_than(exact + 0.01), &monitor)).is_empty(), "{statistic}");
+    }
+    let recent = timing("a", "VariableSizeAggregation' retrospectionLength='30'>");
+    assert_eq!(when(&with_policy(&set, &slower_than(1.0), &recent)), [31.0, 32.0, 40.0, 41.0, 42.0]);
+    let point = "ActiveResourceMeasuringPoint' activeResource='cpu'";
+    let median = monitor(
+        "busy",
+        point,
+        "_QIb6cikUEeSuf8LV7cHLgA",
+        "TimeDriven'><statisticalCharacterization xsi:type='p:Median'/>",
+    );
+    let policy = policy("out", STEP, &fires("CPUUtilization'", "GreaterThan", "ExpectedPercentage' value='50'"), "");
+    let more =
+        format!("<p:SPD>{policy}<targetGroups id='group' xsi:type='p:{INFRASTRUCTURE}</targetGroups></p:SPD>{median}");
+    let environment = set.environment.replacen(
+        "<activeResourceSpecifications_ResourceContainer",
+        "<activeResourceSpecifications_ResourceContainer id='cpu'",
+        1,
+    );
+    Set { more, environment, ..set }.run().warns("not the statistic of the monitor `busy`");
+}
+
+#[test]
+fn the_length_of_a_queue_is_its_messages_and_not_its_idle_consumers() {
+    let queue = format!(
+        "<passiveResource_BasicComponent id='queue' entityName='queue'>{}</passiveResource_BasicComponent>",
+        spec("capacity_PassiveResource", "0")
+    );
+    let [take, put] =
+        ["AcquireAction", "ReleaseAction"].map(|kind| Step(kind, "passiveresource_x='queue'".into(), String::new()));
+    let a = queue + &seff("f", &[put]) + &seff("g", &[take, wait("2")]);
+    let trigger = fires("QueueLength' passiveResource='queue'", "GreaterThan", "ExpectedCount' count='10'");
+    // With one consumer the queue grows by 0.5 each second.
+    for (consumers, scales) in [(1, &[30.0, 40.0][..]), (20, &[])] {
+        let usage = open("user", "1", &[enter("f", "")]) + &closed("consumer", consumers, "0", &[enter("g", "")]);
+        assert_eq!(when(&with_policy(&Set { usage, ..Set::of(&a, "", "") }, &trigger, "")), scales);
+    }
+}
+
+#[test]
+fn a_time_in_a_composed_trigger_is_exact_and_a_step_reaches_the_least_size() {
+    let composed = |operator: &str, time: u32, percent: u32| {
+        let parts = [
+            fires("SimulationTime'", "EqualTo", &format!("ExpectedTime' value='{time}'")),
+            fires("CPUUtilization'", "GreaterThan", &format!("ExpectedPercentage' value='{percent}'")),
+        ];
+        let parts = parts.map(|part| format!("<scalingtrigger {part}</scalingtrigger>")).concat();
+        let trigger = format!("xsi:type='p:ComposedTrigger' logicalOperator='{operator}'>{parts}");
+        let group = format!(
+            "{INFRASTRUCTURE}<targetConstraints xsi:type='p:TargetGroupSizeConstraint' minSize='3' maxSize='5'/>"
+        );
+        scaled(&policy("out", STEP, &trigger, ""), &group, "")
+    };
+    assert_eq!(changes(composed("OR", 25, 101).warns("a trigger of `out` never holds")), [(25.0, 3.0)]);
+    for time in [5, 25, 30] {
+        assert_eq!(changes(&composed("AND", time, 90)), [(time.into(), 3.0)]);
+    }
 }

@@ -3,13 +3,13 @@
 use perfcast_metamodels::Name;
 use perfcast_metamodels::eqn::{Action, Stereotypes};
 use perfcast_metamodels::expr::Expr;
-use perfcast_metamodels::pcm::{Assignment, Behavior, Effect, Specification, Work};
+use perfcast_metamodels::pcm::{Behavior, Effect, Specification, Work};
 use perfcast_metamodels::trace::Rule;
 
 use super::draft::Kind;
 use super::expressions::not_negative;
 use super::variables::{Flow, Key};
-use super::{Assembler, Stop, defect};
+use super::{Assembler, Stop};
 
 const DEEPEST: usize = 1000;
 const MOST_DRAFTS: usize = 1_000_000;
@@ -41,7 +41,7 @@ impl<'m> Assembler<'m> {
                 self.diagnostics.error(
                     &name.at,
                     message,
-                    "look for a recursion whose inputs change their names, or for alternatives in a circle",
+                    "look for a recursion whose inputs change their names or gain a draw at each level, or for alternatives in a circle",
                 );
             }
             return Err(Stop::Dead);
@@ -72,7 +72,10 @@ impl<'m> Assembler<'m> {
         let head = inner.tail;
         let outcome = self.guarded(&mut inner, name, build);
         let chain = std::iter::successors(Some(head), |id| Some(self.drafts[*id].next.first()?.0));
-        let is_silent = |id: &usize| matches!(self.drafts[*id].kind, Kind::Glue | Kind::Plain(Action::Set(_)));
+        let is_silent = |id: &usize| match self.drafts[*id].kind {
+            Kind::Plain(Action::Route) => self.drafts[*id].rule == Rule::DefectToError,
+            ref other => matches!(other, Kind::Glue | Kind::Plain(Action::Set(_))),
+        };
         let marked = match chain.filter(|id| !is_silent(id)).collect::<Vec<_>>()[..] {
             [only]
                 if matches!(
@@ -110,7 +113,7 @@ impl<'m> Assembler<'m> {
                 self.evaluate(flow, assignments).map(|terms| self.bind(flow, terms, Key::Result))
             }
             Effect::Recover(recovery) => self.recovery_to_recover(flow, name, recovery),
-            Effect::Run { behavior, inputs } => self.run_shared(flow, behavior, inputs),
+            Effect::Run { behavior, inputs } => self.run_shared(flow, name, behavior, inputs),
             Effect::Broken(text) => Err(Stop::Defect(text.clone())),
         }
     }
@@ -134,23 +137,6 @@ impl<'m> Assembler<'m> {
     pub(super) fn delay_to_delay(&mut self, flow: &mut Flow, name: &Name, time: &Specification) -> Result<(), Stop> {
         let delay = Action::Delay(time.at.of(not_negative(self.number(flow, time)?.expr)));
         self.append(flow, name, Rule::DelayToDelay, name, Kind::Plain(delay));
-        Ok(())
-    }
-
-    /// It sees the caller's variables, and its inputs for as long as it runs.
-    fn run_shared(&mut self, flow: &mut Flow, behavior: &Name, inputs: &[Assignment]) -> Result<(), Stop> {
-        let shared = self.instances[flow.instance].component.and_then(|component| component.behaviors.get(behavior));
-        let shared = shared.ok_or_else(|| {
-            defect(&behavior.at, format!("`{behavior}` is a behavior of another component"), "call that through a role")
-        })?;
-        let (before, inputs) = (flow.values.clone(), self.evaluate(flow, inputs)?);
-        let keys: Vec<Key> = inputs.keys().map(|name| Key::Variable(name.to_string())).collect();
-        self.bind(flow, inputs, Key::Variable);
-        self.behavior(flow, shared)?;
-        for key in keys {
-            flow.values.shift_remove(&key);
-            flow.values.extend(before.get(&key).map(|term| (key, term.clone())));
-        }
         Ok(())
     }
 }

@@ -1,16 +1,17 @@
 //! The rules for calls and events, and the flow that an operation becomes.
 
-use perfcast_metamodels::collections::{IndexMap, IndexSet};
+use perfcast_metamodels::collections::IndexMap;
 use perfcast_metamodels::eqn::{Action, Assignments, Stereotypes};
 use perfcast_metamodels::expr::Expr;
-use perfcast_metamodels::pcm::{Behavior, Call, Component, Effect, Port};
+use perfcast_metamodels::pcm::{Behavior, Call, Port};
 use perfcast_metamodels::trace::Rule;
-use perfcast_metamodels::{Name, UniqueNames, reach};
+use perfcast_metamodels::{Name, UniqueNames};
 
 use super::draft::{DraftId, Kind};
 use super::expressions::{Term, Type};
 use super::instances::{End, SYSTEM};
-use super::variables::{Flow, Key, Values, carry, fresh, is_inner, is_size, sum};
+use super::shared::written;
+use super::variables::{Flow, Key, Values, carry, carry_affine, fresh, is_inner, is_size, sum};
 use super::{Assembler, Stop, defect};
 
 /// Past this many flows for one operation, fixed inputs are passed as variables. That ends a recursion that counts.
@@ -19,8 +20,21 @@ const LONGEST_DELEGATION: usize = 1000;
 
 type Inputs = IndexMap<Name, Term>;
 
-/// An instance, an operation, and its inputs with their types and their values as the callee sees them.
-pub type Signature<'m> = (usize, &'m Name, Vec<(String, Type, String)>);
+/// An instance, what it runs, and its inputs with their types and their values as the callee sees them.
+pub type Signature<'m> = (usize, Routine<'m>, Vec<(Key, Type, String)>);
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Routine<'m> {
+    Operation(&'m Name),
+    Shared(&'m Name),
+}
+
+/// What a procedure is made from.
+#[derive(Clone, Copy)]
+pub enum Body<'c, 'm> {
+    Operation(&'c Callee<'m>),
+    Shared(&'m Name, &'m Behavior),
+}
 
 /// A flow with variables of its own.
 pub struct Procedure {
@@ -37,7 +51,7 @@ enum Outcome {
 }
 
 /// What a call is on, with the stereotypes of the connectors on the way.
-struct Callee<'m> {
+pub struct Callee<'m> {
     instance: usize,
     role: &'m Name,
     operation: &'m Name,
@@ -143,17 +157,10 @@ impl<'m> Assembler<'m> {
     /// Gives the results, as the caller sees them.
     fn invoke(&mut self, flow: &mut Flow, name: &Name, callee: &Callee<'m>, inputs: Inputs) -> Result<Values, Stop> {
         let (instance, operation) = (&self.instances[callee.instance], callee.operation);
-        let (id, with) = self.procedure(callee, inputs);
-        let results = self.results(id, callee);
-        let (mut returns, names) = (Assignments::default(), &mut self.procedures[flow.procedure].names);
-        let mut imported: IndexMap<String, Expr> = IndexMap::default();
-        let mut import = |(key, term): (Key, Term)| {
-            let carried = || carry(&term.expr, &name.at.of(key.name().to_owned()), names, &mut returns);
-            let expr = imported.entry(term.expr.to_string()).or_insert_with(carried).clone();
-            (key, Term { expr, ..term })
-        };
-        let results: Option<Values> = results.map(|results| results.into_iter().map(&mut import).collect());
-
+        let mut inputs: Values =
+            inputs.into_iter().map(|(variable, term)| (Key::Variable(variable.value), term)).collect();
+        inputs.sort_by(|a, _, b, _| a.name().cmp(b.name()));
+        let (entry, with, results, returns) = self.enter(flow, name, callee.instance, Body::Operation(callee), inputs);
         let own =
             instance.component.and_then(|component| component.operations.get(operation)).map(|own| &own.stereotypes);
         let around = self.instances.path(callee.instance).flat_map(|outer| {
@@ -163,7 +170,7 @@ impl<'m> Assembler<'m> {
             around.chain([own, Some(&callee.stereotypes)]).flatten().flat_map(Stereotypes::clone).collect();
         let on =
             instance.container.filter(|container| Some(*container) != self.instances[flow.instance].container).cloned();
-        let draft = self.append(flow, name, Rule::OperationToCall, name, Kind::Call(self.procedures[id].entry));
+        let draft = self.append(flow, name, Rule::OperationToCall, name, Kind::Call(entry));
         (draft.extras.with, draft.extras.returns, draft.extras.on, draft.extras.stereotypes) =
             (Some(with), returns, on, stereotypes);
         draft.step = Some((callee.instance, operation));
@@ -171,71 +178,131 @@ impl<'m> Assembler<'m> {
         results.ok_or(Stop::Dead)
     }
 
+    /// Gives a procedure's entry, what a call passes to it, its results as the caller sees them, and what returns those.
+    pub(super) fn enter(
+        &mut self,
+        flow: &Flow,
+        name: &Name,
+        instance: usize,
+        body: Body<'_, 'm>,
+        inputs: Values,
+    ) -> (DraftId, Assignments<Expr>, Option<Values>, Assignments<Expr>) {
+        let (id, with) = self.procedure(name, instance, body, inputs);
+        let results = self.results(id, instance, body);
+        let (mut returns, names) = (Assignments::default(), &mut self.procedures[flow.procedure].names);
+        let mut imported: IndexMap<String, Expr> = IndexMap::default();
+        let mut import = |(key, term): (Key, Term)| {
+            let carried = || carry(&term.expr, &name.at.of(key.name().to_owned()), names, &mut returns);
+            let expr = imported.entry(term.expr.to_string()).or_insert_with(carried).clone();
+            (key, Term { expr, ..term })
+        };
+        let results: Option<Values> = results.map(|results| results.into_iter().map(&mut import).collect());
+        (self.procedures[id].entry, with, results, returns)
+    }
+
     /// Finds or makes the flow for these inputs. Also gives what the call must pass to it.
-    fn procedure(&mut self, callee: &Callee<'m>, mut inputs: Inputs) -> (usize, Assignments<Expr>) {
-        inputs.sort_by(|a, _, b, _| a.value.cmp(&b.value));
-        let (instance, operation) = (callee.instance, callee.operation);
+    fn procedure(
+        &mut self,
+        call: &Name,
+        instance: usize,
+        body: Body<'_, 'm>,
+        inputs: Values,
+    ) -> (usize, Assignments<Expr>) {
+        let (name, routine) = match body {
+            Body::Operation(callee) => (callee.operation, Routine::Operation(callee.operation)),
+            Body::Shared(name, _) => (name, Routine::Shared(name)),
+        };
         let mut keeps_numbers = true;
         loop {
             let (mut names, mut with, mut values) = (UniqueNames::default(), Assignments::default(), Values::default());
-            for (variable, term) in &inputs {
+            for (key, term) in &inputs {
+                let variable = &call.at.of(key.name().to_owned());
+                let is_redrawn = is_inner(variable) && term.expr.has_draw();
                 let expr = match &term.expr {
                     Expr::Number(_) if keeps_numbers => term.expr.clone(),
-                    expr if is_inner(variable) && expr.has_draw() => carry(expr, variable, &mut names, &mut with),
+                    expr if is_redrawn && keeps_numbers => carry(expr, variable, &mut names, &mut with),
+                    expr if is_redrawn => carry_affine(expr, variable, &mut names, &mut with),
                     expr => {
                         let local = fresh(&mut names, variable);
                         with.insert(variable.at.of(local.clone()), variable.at.of(expr.clone()));
                         Expr::Local(local)
                     }
                 };
-                values.insert(Key::Variable(variable.to_string()), Term { expr, kind: term.kind });
+                values.insert(key.clone(), Term { expr, kind: term.kind });
             }
-            let shape = values.iter().map(|(key, term)| (key.name().to_owned(), term.kind, term.expr.to_string()));
-            let signature = (instance, operation, shape.collect());
+            let shape = values.iter().map(|(key, term)| (key.clone(), term.kind, term.expr.to_string()));
+            let signature = (instance, routine, shape.collect());
             if let Some(known) = self.known.get(&signature) {
                 return (*known, with);
             }
-            let copies = self.copies.entry((instance, operation)).or_default();
+            let copies = self.copies.entry((instance, routine)).or_default();
             if keeps_numbers && *copies >= MOST_COPIES {
                 keeps_numbers = false;
                 continue;
             }
             *copies += 1;
-            let mut flow = Flow { values, ..self.open_procedure(operation, instance) };
+            let mut flow = Flow { values, ..self.open_procedure(name, instance) };
             self.procedures[flow.procedure].names = names;
             self.known.insert(signature, flow.procedure);
-            let outcome = self.guarded(&mut flow, operation, |own, flow| own.operation(flow, callee));
-            return (self.close(flow, outcome.is_ok(), operation), with);
+            let outcome = self.guarded(&mut flow, name, |own, flow| match body {
+                Body::Operation(callee) => own.operation(flow, callee),
+                Body::Shared(name, behavior) => own.inline(flow, name, behavior),
+            });
+            return (self.close(flow, outcome.is_ok(), name, body), with);
         }
     }
 
-    fn close(&mut self, mut flow: Flow, ends: bool, operation: &Name) -> usize {
+    fn close(&mut self, mut flow: Flow, ends: bool, name: &Name, body: Body<'_, 'm>) -> usize {
         if let Outcome::Open(Some(promised)) =
             std::mem::replace(&mut self.procedures[flow.procedure].outcome, Outcome::Dead)
             && ends
         {
-            self.hand_over(&mut flow, &promised, operation);
+            for (key, term) in flow.values.iter().filter(|(key, _)| promised.contains_key(*key)) {
+                if is_inner(key.name()) && term.expr.has_draw() && !matches!(key, Key::Size(_)) {
+                    let message = format!(
+                        "`{}` comes back from a recursive call of `{name}`, so it is drawn once and not at each use",
+                        key.name()
+                    );
+                    self.diagnostics.warn(&name.at, message, "set it outside the recursion");
+                }
+            }
+            self.hand_over(&mut flow, &promised, name);
         }
-        flow.values.retain(|key, _| !matches!(key, Key::Variable(_)));
+        let returned = self.returned(flow.instance, body);
+        flow.values.retain(|key, _| match body {
+            Body::Operation(_) => !matches!(key, Key::Variable(_)),
+            Body::Shared(..) => returned.contains(key),
+        });
         self.procedures[flow.procedure].outcome = if ends { Outcome::Returns(flow.values) } else { Outcome::Dead };
         flow.procedure
     }
 
+    /// What a call may give back.
+    fn returned(&self, instance: usize, body: Body<'_, 'm>) -> Vec<Key> {
+        let Some(component) = self.instances[instance].component else { return Vec::new() };
+        match body {
+            Body::Shared(_, behavior) => written(component, behavior).into_iter().collect(),
+            Body::Operation(callee) => {
+                let own = component.operations.get(callee.operation);
+                let keys = own.into_iter().flat_map(|own| written(component, &own.behavior));
+                keys.filter(|key| !matches!(key, Key::Variable(_))).collect()
+            }
+        }
+    }
+
     /// In the callee's own variables. Of a recursive call, all that is known is which results it may set.
-    fn results(&mut self, id: usize, callee: &Callee<'m>) -> Option<Values> {
-        let Procedure { names, outcome, .. } = &mut self.procedures[id];
-        let promise = || {
-            let component = self.instances[callee.instance].component;
-            let keys = component.into_iter().flat_map(|component| result_names(component, callee.operation));
-            let keys = keys
-                .flat_map(|name| [Some(Key::Result(name.clone())), is_size(name).then(|| Key::Size(name.clone()))])
-                .flatten();
-            keys.map(|key| (Term { expr: Expr::Local(fresh(names, key.name())), kind: Type::Unknown }, key))
-                .map(|(term, key)| (key, term))
-                .collect()
-        };
-        match outcome {
-            Outcome::Open(promised) => Some(promised.get_or_insert_with(promise).clone()),
+    fn results(&mut self, id: usize, instance: usize, body: Body<'_, 'm>) -> Option<Values> {
+        if matches!(self.procedures[id].outcome, Outcome::Open(None)) {
+            let keys = self.returned(instance, body);
+            let Procedure { names, outcome, .. } = &mut self.procedures[id];
+            let promise = |key: Key| {
+                let expr = Expr::Local(fresh(names, key.name()));
+                (key, Term { expr, kind: Type::Unknown })
+            };
+            *outcome = Outcome::Open(Some(keys.into_iter().map(promise).collect()));
+        }
+        match &self.procedures[id].outcome {
+            Outcome::Open(promised) => promised.clone(),
             Outcome::Returns(results) => Some(results.clone()),
             Outcome::Dead => None,
         }
@@ -381,25 +448,4 @@ struct Delivery<'e, 'm> {
 
 fn request_size(inputs: &Inputs) -> Expr {
     sum(inputs.iter().filter(|(variable, _)| is_size(variable)).map(|(_, term)| term))
-}
-
-/// The results that an operation, or any behavior that its component shares, sets on some way.
-fn result_names<'m>(component: &'m Component, operation: &Name) -> IndexSet<&'m String> {
-    let mut pending: Vec<&Behavior> = component
-        .operations
-        .get(operation)
-        .map(|own| &own.behavior)
-        .into_iter()
-        .chain(component.behaviors.values())
-        .collect();
-    let mut names = Vec::new();
-    while let Some(behavior) = pending.pop() {
-        for action in behavior {
-            pending.extend(action.does.bodies());
-            if let Effect::Set(assignments) = &action.does {
-                names.extend(assignments.iter().map(|assignment| &assignment.variable));
-            }
-        }
-    }
-    reach(names, |_| None)
 }

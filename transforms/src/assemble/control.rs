@@ -92,7 +92,17 @@ impl<'m> Assembler<'m> {
         for (transition, guard) in
             transitions.iter().filter_map(|transition| Some((transition, transition.guard.as_ref()?)))
         {
-            match self.truth(flow, guard)?.expr {
+            let mut onward = self.branch_off(flow, name, "");
+            let (head, condition) = (onward.tail, self.truth(&mut onward, guard)?.expr);
+            // The nodes that a guard needs are for the jobs that no earlier guard has taken.
+            if onward.tail != head {
+                if !when.is_empty() {
+                    self.append(flow, name, Rule::BranchToRouter, name, Kind::Plain(Action::Route)).when =
+                        std::mem::take(&mut when);
+                }
+                self.link(std::mem::replace(&mut flow.tail, onward.tail), head);
+            }
+            match condition {
                 Expr::Number(0.0) => {}
                 Expr::Number(_) => otherwise = Some(self.transition(flow, transition, ways)),
                 condition => when.push((self.transition(flow, transition, ways), guard.at.of(condition))),

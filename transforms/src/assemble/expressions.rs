@@ -1,18 +1,25 @@
 //! Stochastic expressions to the network's expressions, whose values are all plain numbers.
 
+use std::ops::Range;
+
 use perfcast_metamodels::collections::IndexSet;
+use perfcast_metamodels::eqn::Action;
 use perfcast_metamodels::expr::{
     Bindings, Expr, Family, Function, Invalid, Operator, SyntaxError, Table, TableKind, Variate,
 };
 use perfcast_metamodels::pcm::Specification;
 use perfcast_metamodels::pcm::stoex::{self, Literal, Stoex};
 use perfcast_metamodels::suggest;
+use perfcast_metamodels::trace::Rule;
 
+use super::draft::Kind;
 use super::variables::{Flow, Key};
 use super::{Assembler, Stop, defect};
 
 /// A larger part is worked out by itself, which keeps every value of a saved network within the limits for reading it.
 const LARGEST_PART: usize = 40;
+/// How the error begins that stops a run at such a division.
+pub const BY_ZERO: &str = "an integer is divided by zero";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Type {
@@ -141,12 +148,24 @@ impl Assembler<'_> {
         if text.0.is_empty() {
             return Err(defect(&text.at, "an expression is missing here", "give it a specification"));
         }
-        let term = text.parse().and_then(|stoex| Translator { assembler: self, flow, text }.translate(&stoex));
+        let mut translator = Translator { assembler: self, flow, text, hazards: Vec::new() };
+        let term = text.parse().and_then(|stoex| translator.translate(&stoex));
+        for hazard in translator.hazards {
+            self.stop_if(flow, text, hazard);
+        }
         let checked = term.and_then(|term| match term.expr.evaluate(&Bindings::new()) {
             Err(Invalid::Wrong { problem, hint }) => wrong(format!("it {problem}"), &hint),
             _ => Ok(term),
         });
         checked.map_err(|error| defect(&text.at, format!("in `{}`, {}", shortened(text), error.message), error.hint))
+    }
+
+    fn stop_if(&mut self, flow: &mut Flow, text: &Specification, hazard: Expr) {
+        let name = text.at.of(shortened(text));
+        let error = Action::Error(text.at.of(format!("{BY_ZERO} in `{name}`\nkeep the divisor from being 0")));
+        let stop = self.add(flow.procedure, &name, Rule::DefectToError, "division by zero", Kind::Plain(error));
+        let check = self.append(flow, &name, Rule::DefectToError, "check the divisor", Kind::Plain(Action::Route));
+        check.when.push((stop, text.at.of(hazard)));
     }
 
     pub(super) fn number(&mut self, flow: &mut Flow, text: &Specification) -> Result<Term, Stop> {
@@ -191,6 +210,8 @@ struct Translator<'t, 'm> {
     assembler: &'t mut Assembler<'m>,
     flow: &'t mut Flow,
     text: &'t Specification,
+    /// The conditions under which it divides an integer by zero. `Min` or a comparison would hide the outcome.
+    hazards: Vec<Expr>,
 }
 
 impl Translator<'_, '_> {
@@ -257,7 +278,12 @@ impl Translator<'_, '_> {
 
     fn binary(&mut self, operator: Operator, left: &Stoex, right: &Stoex) -> Result<Term, SyntaxError> {
         use Operator::*;
-        let (left, right) = (self.translate(left)?, self.translate(right)?);
+        let (mut left, known) = (self.translate(left)?, self.hazards.len());
+        let mut right = self.translate(right)?;
+        if matches!(operator, And | Or) && self.hazards.len() > known {
+            left.expr = self.once(&left.expr)?;
+            self.limit_hazards(known..self.hazards.len(), &left.expr, operator == And);
+        }
         let (a, b) = (left.kind, right.kind);
         let kind = match operator {
             And | Or | Xor if a.is_truth() && b.is_truth() => Type::Truth,
@@ -292,6 +318,9 @@ impl Translator<'_, '_> {
                 "put `Trunc` round the quotient, or multiply the dividend by 1.0",
             );
         }
+        if matches!(operator, Divide | Remainder) && kind == Type::Integer {
+            self.watch_divisor(&mut right.expr)?;
+        }
         let expr = binary(operator, left.expr, right.expr);
         Ok(Term {
             expr: if (operator, kind) == (Divide, Type::Integer) { apply(Function::Trunc, expr) } else { expr },
@@ -299,11 +328,46 @@ impl Translator<'_, '_> {
         })
     }
 
+    fn watch_divisor(&mut self, divisor: &mut Expr) -> Result<(), SyntaxError> {
+        let (least, most) = range(divisor);
+        if least > 0.0 || most < 0.0 || matches!(divisor, Expr::Number(_)) {
+            return Ok(());
+        }
+        if self.flow.can_store {
+            *divisor = self.once(divisor)?;
+            self.hazards.push(binary(Operator::Equal, divisor.clone(), Expr::Number(0.0)));
+        } else {
+            let message =
+                format!("`{}` may divide an integer by zero, which is not checked here", shortened(self.text));
+            self.assembler.diagnostics.warn(
+                &self.text.at,
+                message,
+                "the quotient is then infinite; keep the divisor from being 0",
+            );
+        }
+        Ok(())
+    }
+
+    /// These count only if the condition has this outcome.
+    fn limit_hazards(&mut self, which: Range<usize>, condition: &Expr, outcome: bool) {
+        for hazard in &mut self.hazards[which] {
+            let (own, none) = (hazard.clone(), Expr::Number(0.0));
+            let (yes, no) = if outcome { (own, none) } else { (none, own) };
+            *hazard = Expr::Choice(Box::new([condition.clone(), yes, no]));
+        }
+    }
+
     fn choice(&mut self, [condition, yes, no]: &[Stoex; 3]) -> Result<Term, SyntaxError> {
         match self.expect(condition, Type::is_truth, "what stands before `?` is true or false")?.expr {
             Expr::Number(truth) => self.translate(if truth != 0.0 { yes } else { no }),
-            condition => {
-                let (yes, no) = (self.translate(yes)?, self.translate(no)?);
+            mut condition => {
+                let (first, yes) = (self.hazards.len(), self.translate(yes)?);
+                let (second, no) = (self.hazards.len(), self.translate(no)?);
+                if self.hazards.len() > first {
+                    condition = self.once(&condition)?;
+                    self.limit_hazards(first..second, &condition, true);
+                    self.limit_hazards(second..self.hazards.len(), &condition, false);
+                }
                 Ok(Term { kind: yes.kind.or(no.kind), expr: Expr::Choice(Box::new([condition, yes.expr, no.expr])) })
             }
         }

@@ -9,6 +9,7 @@ use perfcast_metamodels::{Name, UniqueNames, reach};
 use super::Assembler;
 use super::control::NO_GUARD;
 use super::draft::{Draft, DraftId, Kind};
+use super::expressions::BY_ZERO;
 
 /// A variable of a procedure.
 type Local<'d> = (usize, &'d str);
@@ -73,7 +74,7 @@ impl<'m> Assembler<'m> {
             let (message, hint) = text.split_once('\n').unwrap_or((text, ""));
             if sure.contains(&id) {
                 self.diagnostics.error(&text.at, message, hint);
-            } else if !message.starts_with(NO_GUARD) {
+            } else if !message.starts_with(NO_GUARD) && !message.starts_with(BY_ZERO) {
                 self.diagnostics.warn(&text.at, format!("{message}; the run stops if a user comes to it"), hint);
             }
         }

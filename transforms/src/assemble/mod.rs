@@ -7,6 +7,7 @@
 mod actions;
 mod calls;
 mod control;
+mod curves;
 mod draft;
 mod evolution;
 mod expressions;
@@ -14,17 +15,19 @@ mod finish;
 mod instances;
 mod policies;
 mod resources;
+mod shared;
+mod stimuli;
 mod variables;
 
 use perfcast_metamodels::collections::{HashMap, IndexMap, IndexSet};
 use perfcast_metamodels::eqn::{self, Load, Network};
 use perfcast_metamodels::expr::Expr;
-use perfcast_metamodels::pcm::{self, Specification, Workload};
+use perfcast_metamodels::pcm::{self, Observed, Point, Port, Specification, Workload};
 use perfcast_metamodels::trace::Rule;
 use perfcast_metamodels::{Diagnostics, Failed, Located, Location, Name, enumerate};
 use serde::Deserialize;
 
-use self::calls::{Procedure, Signature};
+use self::calls::{Procedure, Routine, Signature};
 use self::draft::{Draft, DraftId};
 use self::expressions::Texts;
 use self::instances::Instances;
@@ -68,10 +71,12 @@ struct Assembler<'m> {
     procedures: Vec<Procedure>,
     known: IndexMap<Signature<'m>, usize>,
     /// How many flows each operation of each instance has.
-    copies: HashMap<(usize, &'m Name), usize>,
+    copies: HashMap<(usize, Routine<'m>), usize>,
     /// The behaviors that are being built, one inside the other.
     depth: usize,
-    pools: HashMap<(usize, &'m Name), Name>,
+    /// The shared behaviors among them, each with its procedure.
+    running: Vec<(usize, &'m Name)>,
+    pools: IndexMap<(usize, &'m Name), Name>,
     steps: IndexMap<(usize, &'m Name), Name>,
     texts: Texts,
     /// The stand-ins that have been called, by their positions.
@@ -126,7 +131,8 @@ impl<'m> Assembler<'m> {
             known: IndexMap::default(),
             copies: HashMap::default(),
             depth: 0,
-            pools: HashMap::default(),
+            running: Vec::new(),
+            pools: IndexMap::default(),
             steps: IndexMap::default(),
             texts,
             stood_in: IndexSet::default(),
@@ -210,12 +216,10 @@ impl<'m> Assembler<'m> {
                 "add --failures",
             );
         }
-        for (_, idle) in model
-            .stand_ins
-            .iter()
-            .enumerate()
-            .filter(|(position, own)| own.assembly.is_some() && !self.stood_in.contains(position))
-        {
+        let is_provided = |role: &Name| model.system.connectors.iter().any(|own| own.from == Port::Outer(role.clone()));
+        for (_, idle) in model.stand_ins.iter().enumerate().filter(|(position, own)| {
+            (own.assembly.is_some() || is_provided(&own.role)) && !self.stood_in.contains(position)
+        }) {
             let message = format!("the time that is stated for `{}` is not used", idle.operation);
             self.diagnostics.warn(
                 &idle.operation.at,
@@ -224,9 +228,14 @@ impl<'m> Assembler<'m> {
             );
         }
         let hint = "state the rules in an `adapt` stage";
-        let triggers = |monitor: &pcm::Monitor| monitor.measurements.iter().any(|own| own.triggers_adaptation);
+        let expects_rules = |monitor: &pcm::Monitor| {
+            let is_sign = |own: &pcm::Measurement| {
+                own.triggers_adaptation || matches!(own.metric, Observed::Containers | Observed::ReconfigurationTime)
+            };
+            monitor.point == Point::Reconfiguration || monitor.measurements.iter().any(is_sign)
+        };
         let monitors: Vec<&Name> =
-            model.monitors.iter().filter(|(_, monitor)| triggers(monitor)).map(|(name, _)| name).collect();
+            model.monitors.iter().filter(|(_, monitor)| expects_rules(monitor)).map(|(name, _)| name).collect();
         match (model.reconfigurations.first(), monitors.first()) {
             _ if self.options.is_adapted => {}
             (Some(first), _) => self.diagnostics.warn(
@@ -236,7 +245,7 @@ impl<'m> Assembler<'m> {
             ),
             (None, Some(first)) if model.policies.is_empty() => {
                 let message = format!(
-                    "QVTo rules are not run, and these monitors are set to trigger such rules: {}",
+                    "QVTo rules are not run, and these monitors are set to trigger or measure such rules: {}",
                     enumerate(&monitors)
                 );
                 self.diagnostics.warn(&first.at, message, format!("if the model has any, {hint}"));

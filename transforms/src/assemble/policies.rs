@@ -1,23 +1,16 @@
 //! Scaling policies to rules of the network. Each replicates a container behind a load balancer.
 
-use perfcast_metamodels::eqn::{self, Across, Comparison, Condition, Gauge, Junction, Pause, Property, Watched};
+use perfcast_metamodels::eqn::{self, Across, Comparison, Condition, Gauge, Junction, Pause, Property};
 use perfcast_metamodels::expr::{Expr, Operator};
-use perfcast_metamodels::pcm::{Adjustment, Aggregation, Point, Policy, Relation, Stimulus, Trigger, Unit};
+use perfcast_metamodels::pcm::{Adjustment, Aggregation, Policy, Relation, Stimulus, Trigger, Unit};
 use perfcast_metamodels::trace::Rule;
 use perfcast_metamodels::{Located, Name, enumerate};
 
-use super::resources::station_name;
+use super::stimuli::Source;
 use super::{Assembler, Stop, defect};
 
 /// The window of Palladio's monitors, unless they say otherwise.
-const USUAL_WINDOW: f64 = 10.0;
-
-fn stimuli(trigger: &Trigger) -> Vec<&Stimulus> {
-    match trigger {
-        Trigger::Value { stimulus, .. } => vec![stimulus],
-        Trigger::Composed { parts, .. } => parts.iter().flat_map(|part| stimuli(part)).collect(),
-    }
-}
+const USUAL: Aggregation = Aggregation::Window { length: 10.0, increment: 10.0 };
 
 impl<'m> Assembler<'m> {
     pub(super) fn policy_to_rule(&mut self, name: &Name, policy: &'m Policy) {
@@ -71,18 +64,21 @@ impl<'m> Assembler<'m> {
             }
             Trigger::Value { stimulus: Stimulus::Time, than, .. } => rule.at = number(than),
             _ => {
-                let period = match self.aggregation(&stimuli(&policy.trigger), container) {
+                let mut sources = Vec::new();
+                rule.when = Some(self.condition(name, &policy.trigger, container, &mut sources)?);
+                match self.aggregation(name, &sources) {
                     Aggregation::Window { length, increment } => {
-                        (rule.window, rule.every) = (number(length), number(increment));
-                        Some(increment)
+                        (rule.window, rule.every) = (number(length), number(increment))
                     }
-                    Aggregation::Last { count, .. } => {
-                        rule.last = number(count.into());
-                        None
+                    Aggregation::Last { count, frequency } => {
+                        (rule.last, rule.each) =
+                            (number(count.into()), number(frequency.into()).filter(|_| frequency > 1))
                     }
-                    Aggregation::EachValue | Aggregation::Recent { .. } => None,
-                };
-                rule.when = Some(self.condition(&policy.trigger, container, period)?);
+                    Aggregation::Recent { length, frequency } => {
+                        (rule.window, rule.each) = (number(length), number(frequency.max(1).into()))
+                    }
+                    Aggregation::EachValue | Aggregation::Mapped => rule.last = number(1.0),
+                }
             }
         }
         Ok(rule)
@@ -108,109 +104,90 @@ impl<'m> Assembler<'m> {
         Ok(container)
     }
 
-    /// That of the first monitor of a stimulus, as a window or a count. Only response times can go by a count.
-    fn aggregation(&self, stimuli: &[&Stimulus], container: &Name) -> Aggregation {
-        let watches = |point: &Point, stimulus: &Stimulus| match (point, stimulus) {
-            (Point::Operation { operation, .. }, Stimulus::ResponseTime(own)) => operation == own,
-            (
-                Point::Resource { container: own, .. },
-                Stimulus::CpuUtilization(_) | Stimulus::HddUtilization(_) | Stimulus::TaskCount(_),
-            ) => own == container,
-            (Point::PassiveResource { resource, .. }, Stimulus::QueueLength(own)) => resource == own,
-            _ => false,
-        };
-        let monitors = self
-            .model
-            .monitors
-            .values()
-            .filter(|monitor| stimuli.iter().any(|stimulus| watches(&monitor.point, stimulus)));
-        let stated = monitors
-            .flat_map(|monitor| &monitor.measurements)
-            .map(|own| own.aggregation)
-            .find(|own| *own != Aggregation::EachValue);
-        let can_count = stimuli.iter().all(|stimulus| matches!(stimulus, Stimulus::ResponseTime(_)));
-        match stated {
+    /// A rule has one for all that it watches: the first that a monitor states. Only response times can go by a count.
+    fn aggregation(&mut self, policy: &Name, sources: &[Source]) -> Aggregation {
+        let can_count = !sources.is_empty() && sources.iter().all(Source::is_of_requests);
+        let is_stated = |own: &Aggregation| !matches!(own, Aggregation::EachValue | Aggregation::Mapped);
+        let chosen = match sources.iter().map(|source| source.aggregation).find(is_stated) {
+            stated if can_count => stated.unwrap_or_default(),
             Some(window @ Aggregation::Window { .. }) => window,
             Some(Aggregation::Recent { length, .. }) => Aggregation::Window { length, increment: length / 10.0 },
-            Some(last @ Aggregation::Last { .. }) if can_count => last,
-            _ if can_count => Aggregation::Last { count: 1, frequency: 1 },
-            _ => Aggregation::Window { length: USUAL_WINDOW, increment: USUAL_WINDOW },
+            _ => USUAL,
+        };
+        let taken = match chosen {
+            Aggregation::Window { length, increment } => format!("over {length} s, every {increment} s"),
+            Aggregation::Last { count, .. } => format!("over the last {count} values"),
+            Aggregation::Recent { length, .. } => format!("over the last {length} s"),
+            Aggregation::EachValue | Aggregation::Mapped => "value by value, as it is".to_owned(),
+        };
+        for source in sources {
+            let is_usual = !source.is_of_requests() && (source.aggregation, chosen) == (Aggregation::EachValue, USUAL);
+            if let Some(monitor) = source.monitor.filter(|_| source.aggregation != chosen && !is_usual) {
+                self.diagnostics.warn(
+                    &monitor.at,
+                    format!(
+                        "the policy `{policy}` takes `{}` {taken}, and not as the monitor `{monitor}` does",
+                        source.watched
+                    ),
+                    "give all the monitors of this policy the same `TimeDriven` window",
+                );
+            }
         }
+        chosen
     }
 
-    /// `period` is the time between two checks.
+    /// Also adds what it watches to `sources`.
     fn condition(
-        &self,
+        &mut self,
+        policy: &Name,
         trigger: &Located<Trigger>,
         container: &Name,
-        period: Option<f64>,
+        sources: &mut Vec<Source<'m>>,
     ) -> Result<Located<Condition>, Stop> {
         let at = &trigger.at;
-        let compare = |watched, operator, than| {
+        let (stimulus, is, than) = match &trigger.value {
+            Trigger::Composed { junction, parts } => {
+                let parts = parts.iter().map(|part| self.condition(policy, part, container, sources));
+                return Ok(at.of(Condition::Join(*junction, parts.collect::<Result<_, _>>()?)));
+            }
+            Trigger::Value { stimulus, is, than } => (stimulus, is, *than),
+        };
+        let operator = match is {
+            Relation::Less => Operator::Less,
+            Relation::AtMost => Operator::AtMost,
+            Relation::Equal => Operator::Equal,
+            Relation::AtLeast => Operator::AtLeast,
+            Relation::Greater => Operator::Greater,
+        };
+        let compare = |watched, (operator, than)| {
             at.of(Condition::Compare(Comparison { watched, operator, threshold: at.of(Expr::Number(than)) }))
         };
-        Ok(match &trigger.value {
-            Trigger::Composed { junction, parts } => at.of(Condition::Join(
-                *junction,
-                parts.iter().map(|part| self.condition(part, container, period)).collect::<Result<_, _>>()?,
-            )),
-            // No check need fall on that very instant, so it is the first one from then on.
-            &Trigger::Value { stimulus: Stimulus::Time, is: Relation::Equal, than } => {
-                let bounds = vec![
-                    compare(None, Operator::AtLeast, than),
-                    compare(None, Operator::Less, than + period.unwrap_or(USUAL_WINDOW)),
-                ];
-                at.of(Condition::Join(Junction::All, bounds))
-            }
-            Trigger::Value { stimulus, is, than } => {
-                let operator = match is {
-                    Relation::Less => Operator::Less,
-                    Relation::AtMost => Operator::AtMost,
-                    Relation::Equal => Operator::Equal,
-                    Relation::AtLeast => Operator::AtLeast,
-                    Relation::Greater => Operator::Greater,
-                };
-                let watched = self.watched(stimulus, container).ok_or_else(|| {
-                    defect(
-                        at,
-                        "nothing that is simulated has its stimulus",
-                        "no user calls that operation, or the container lacks that resource",
-                    )
-                })?;
-                compare(watched, operator, *than)
-            }
-        })
-    }
-
-    /// Gives nothing if the network has no such element, and then nothing for the clock.
-    fn watched(&self, stimulus: &Stimulus, container: &Name) -> Option<Option<Watched>> {
-        let station = |kind: &str, gauge, across: &Across| {
-            let name = station_name(container, &kind.to_owned().into());
-            self.network
-                .stations
-                .contains_key(&name)
-                .then(|| Some(Watched { element: format!("station {name}"), gauge, across: Some(*across) }))
-        };
-        let plain = |element, gauge| Some(Some(Watched { element, gauge, across: None }));
-        match stimulus {
-            Stimulus::Time => Some(None),
-            Stimulus::CpuUtilization(across) => station("CPU", Gauge::Utilization, across),
-            Stimulus::HddUtilization(across) => station("HDD", Gauge::Utilization, across),
-            Stimulus::TaskCount(across) => station("CPU", Gauge::Population, across),
-            Stimulus::QueueLength(resource) => {
-                let pools = self.pools.iter().filter(|((_, own), _)| *own == resource);
-                plain(format!("pool {}", pools.min_by_key(|((instance, _), _)| *instance)?.1), Gauge::QueueLength)
-            }
-            // It is measured where users call it, or else where it is first called.
-            Stimulus::ResponseTime(operation) => {
-                match self.network.nodes.values().any(|node| node.scenario.as_ref() == Some(operation)) {
-                    true => plain(format!("scenario {operation}"), Gauge::ResponseTime),
-                    false => plain(
-                        format!("step {}", self.steps.iter().find(|((_, own), _)| *own == operation)?.1),
-                        Gauge::ResponseTime,
-                    ),
-                }
-            }
+        if *stimulus == Stimulus::Time {
+            return Ok(compare(None, (operator, than)));
         }
+        let found = self.sources(policy, stimulus, container);
+        let first = &found
+            .first()
+            .ok_or_else(|| {
+                defect(
+                    at,
+                    "nothing that is simulated has its stimulus",
+                    "no user calls that operation where it is monitored, or the container lacks that resource",
+                )
+            })?
+            .watched;
+        let mut test = (operator, than);
+        if than > 1.0 && first.gauge == Gauge::Utilization && first.across != Some(Across::Sum) {
+            let holds = matches!(is, Relation::Less | Relation::AtMost);
+            let message = format!(
+                "a trigger of `{policy}` {} holds, as a utilization is at most 100%",
+                if holds { "always" } else { "never" }
+            );
+            self.diagnostics.warn(at, message, "lower its expected value");
+            test = (if holds { Operator::AtMost } else { Operator::Greater }, 1.0);
+        }
+        let mut parts: Vec<_> = found.iter().map(|source| compare(Some(source.watched.clone()), test)).collect();
+        sources.extend(found);
+        Ok(if parts.len() == 1 { parts.remove(0) } else { at.of(Condition::Join(Junction::Any, parts)) })
     }
 }

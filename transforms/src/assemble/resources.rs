@@ -234,7 +234,7 @@ impl<'m> Assembler<'m> {
             return Err(defect(
                 &passive.capacity.at,
                 format!("the capacity of `{name}` is negative, or not a fixed number"),
-                "give it a number, or a component parameter that is one",
+                "perfcast draws no capacity: give it a number, and sweep the pool's `tokens` with `adapt`",
             ));
         };
         let is_alike = |other: &usize| {

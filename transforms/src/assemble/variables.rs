@@ -75,6 +75,39 @@ pub fn carry(expr: &Expr, owner: &Name, names: &mut UniqueNames, passed: &mut As
     carried
 }
 
+/// Like [`carry`], but what a draw is multiplied by and what is added to it are passed as values. The expression then
+/// keeps its form in a recursion that adds to it or scales it.
+pub fn carry_affine(expr: &Expr, owner: &Name, names: &mut UniqueNames, passed: &mut Assignments<Expr>) -> Expr {
+    let (core, factor, offset) = affine(expr);
+    let core = carry(core, owner, names, passed);
+    let [factor, offset] = [factor, offset].map(|value| {
+        let local = fresh(names, owner);
+        passed.insert(owner.at.of(local.clone()), owner.at.of(value));
+        Expr::Local(local)
+    });
+    core * factor + offset
+}
+
+/// A part, a factor and an offset that make up the expression. The last two have no draw.
+fn affine(expr: &Expr) -> (&Expr, Expr, Expr) {
+    use Operator::{Add, Divide, Multiply, Subtract};
+    let (operator, random, fixed, is_first) = match expr {
+        Expr::Binary(operator @ (Add | Subtract | Multiply | Divide), left, right) if !right.has_draw() => {
+            (*operator, left, right, true)
+        }
+        Expr::Binary(operator @ (Add | Subtract | Multiply), left, right) if !left.has_draw() => {
+            (*operator, right, left, false)
+        }
+        _ => return (expr, Expr::Number(1.0), Expr::Number(0.0)),
+    };
+    let ((core, factor, offset), fixed) = (affine(random), || (**fixed).clone());
+    match operator {
+        Subtract if !is_first => (core, binary(Subtract, Expr::Number(0.0), factor), binary(Subtract, fixed(), offset)),
+        Add | Subtract => (core, factor, binary(operator, offset, fixed())),
+        _ => (core, binary(operator, factor, fixed()), binary(operator, offset, fixed())),
+    }
+}
+
 impl Flow {
     /// For an expression that no job works out.
     pub fn detached() -> Flow {

@@ -86,6 +86,7 @@ impl<'d> Reader<'d> {
                 Aggregation::Last { count: number(processing, "numberOfMeasurements", 10)?, frequency }
             }
             "VariableSizeAggregation" => Aggregation::Recent { length: time("retrospectionLength")?, frequency },
+            "Map" => Aggregation::Mapped,
             _ => Aggregation::EachValue,
         };
         let statistic = match child(processing, "statisticalCharacterization")
@@ -102,7 +103,7 @@ impl<'d> Reader<'d> {
             metric,
             aggregation,
             statistic,
-            triggers_adaptation: flag(measurement, "triggersSelfAdaptations", true),
+            triggers_adaptation: flag(measurement, "triggersSelfAdaptations", false),
         })
     }
 
