@@ -70,8 +70,7 @@ fn rates(folder: &Path, model: &Path, stages: &str, horizon: f64) -> Result<(f64
 
 fn main() -> Result<(), Box<dyn Error>> {
     let scratch = tempfile::tempdir()?;
-    million(scratch.path(), "horizon: 1e9, warmup: 0, threads: 1")?;
-    million(scratch.path(), "horizon: 1e9, warmup: 0, threads: 2")?;
+    million(scratch.path(), "horizon: 1e9, warmup: 0")?;
     let Some(media_store) = env::args().skip(1).find(|argument| !argument.starts_with("--")) else { return Ok(()) };
     for _ in 0..3 {
         let (central, _) = rates(scratch.path(), &Path::new(ROOT).join("fixtures/central-server.yaml"), "", 50_000.0)?;

@@ -156,3 +156,17 @@ nodes: {take: {allocate: threads, next: hold}, hold: {delay: exp(0.5), next: giv
     assert_eq!(point.bottleneck.unwrap().element, "threads");
     assert!((ceiling.throughput["w"] - 4.0).abs() < 0.05 && (ceiling.factor - 4.0).abs() < 0.05, "{ceiling:?}");
 }
+
+#[test]
+fn a_palladio_objective_is_a_requirement() {
+    let library = std::fs::canonicalize("fixtures/library").unwrap();
+    let verdict = |users: u32| {
+        let stages = format!(
+            "read: {{file: {library:?}}}, assemble, adapt: {{set: {{Readers.population: {users}}}}}, simulate, require"
+        );
+        let checks = run_stages(&[], &stages).point.requirements;
+        assert_eq!(checks.len(), 1);
+        checks[0].verdict
+    };
+    assert_eq!([verdict(2), verdict(2000)], [Verdict::Passed, Verdict::Failed]);
+}

@@ -18,7 +18,7 @@ sparse! {
         ;
         aggregation: Aggregation,
         statistic: Option<Statistic>,
-        /// The file says so. Palladio's default is the same, and so tells nothing of what the author meant.
+        /// It is Palladio's default, and the only trace of rules that a launch configuration names.
         triggers_adaptation: bool,
     }
 

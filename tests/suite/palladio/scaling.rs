@@ -277,8 +277,8 @@ fn what_cannot_be_run_is_named() {
     scaled(&on_memory, INFRASTRUCTURE, monitor)
         .warns("the policy `thrifty` is left out: perfcast cannot run a `MemoryUtilization`")
         .warns("QVTo rules are not run");
-    let by_default = scaled("", INFRASTRUCTURE, &monitor.replace("triggersSelfAdaptations='true'", ""));
-    assert!(!by_default.warnings.contains("QVTo"));
+    scaled("", INFRASTRUCTURE, &monitor.replace("triggersSelfAdaptations='true'", "")).warns("QVTo rules are not run");
+    assert!(!scaled("", INFRASTRUCTURE, &monitor.replace("'true'", "'false'")).warnings.contains("QVTo"));
 }
 
 const STEP: &str = "StepAdjustment' stepValue='1'";

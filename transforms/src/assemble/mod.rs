@@ -13,6 +13,7 @@ mod evolution;
 mod expressions;
 mod finish;
 mod instances;
+mod objectives;
 mod policies;
 mod resources;
 mod shared;
@@ -145,6 +146,7 @@ impl<'m> Assembler<'m> {
         assembler.finish(&starts);
         model.evolutions.iter().for_each(|evolution| assembler.evolution_to_curves(evolution));
         model.policies.iter().for_each(|(name, policy)| assembler.policy_to_rule(name, policy));
+        model.objectives.iter().for_each(|(name, objective)| assembler.objective_to_requirements(name, objective));
         assembler.note_what_is_left_out();
         (assembler.network, assembler.diagnostics, assembler.texts)
     }

@@ -113,7 +113,7 @@ impl<'m> Assembler<'m> {
     }
 
     /// The elements that have a stimulus, in this assembly if one is given. Calls come from the outside in.
-    fn places(&self, stimulus: &Stimulus, container: &Name, assembly: Option<&Name>) -> Vec<String> {
+    pub(super) fn places(&self, stimulus: &Stimulus, container: &Name, assembly: Option<&Name>) -> Vec<String> {
         let is_inside = |instance: usize| {
             let mut around = self.instances.path(instance).filter_map(|outer| outer.assembly);
             assembly.is_none_or(|assembly| around.any(|(name, _)| name == assembly))

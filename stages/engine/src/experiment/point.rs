@@ -128,7 +128,7 @@ impl<'e> Experiment<'e> {
             (Fault::NoReplica, _) => (
                 &node.name.at,
                 format!("`{}` uses a replicated pool outside a call on its host", node.name),
-                "put the allocation and the release inside one `call` that has `on`",
+                "leave the pool out of the host and change its `tokens`, or allocate and release inside one `call` that has `on`",
             ),
         };
         notes.error(at, self.about(message), hint);

@@ -1,23 +1,18 @@
 //! The event list, in two levels.
 //!
 //! Each station and each source has one timer in a tournament tree, so a small network needs no heap operation for an
-//! event. Jobs that wait for a time of their own lie in a [`Calendar`], whose earliest entry is one such timer.
-
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
-use super::context::JobId;
+//! event. Jobs that wait for a time of their own lie in a calendar, whose earliest entry is one such timer.
 
 pub const NEVER: f64 = f64::INFINITY;
 
 /// Times are never negative, so their bits order as they do. The low half settles ties.
 #[inline(always)]
-fn key(time: f64, tie: u64) -> u128 {
+pub fn key(time: f64, tie: u64) -> u128 {
     (u128::from(time.to_bits()) << 64) | u128::from(tie)
 }
 
 #[inline(always)]
-fn time_of(key: u128) -> f64 {
+pub fn time_of(key: u128) -> f64 {
     f64::from_bits((key >> 64) as u64)
 }
 
@@ -65,40 +60,6 @@ impl Timers {
     }
 }
 
-/// Jobs in order of time and, at one time, in order of arrival.
-#[derive(Default)]
-pub struct Calendar {
-    heap: BinaryHeap<Reverse<u128>>,
-    arrivals: u32,
-}
-
-impl Calendar {
-    /// Room that is never used costs no memory, and growing would hold the old room and the new at once.
-    pub fn with_capacity(jobs: usize) -> Calendar {
-        Calendar { heap: BinaryHeap::with_capacity(jobs), arrivals: 0 }
-    }
-
-    pub fn len(&self) -> usize {
-        self.heap.len()
-    }
-
-    #[inline(always)]
-    pub fn push(&mut self, time: f64, job: JobId) {
-        self.arrivals = if self.heap.is_empty() { 0 } else { self.arrivals.wrapping_add(1) };
-        self.heap.push(Reverse(key(time, (u64::from(self.arrivals) << 32) | u64::from(job.0))));
-    }
-
-    #[inline(always)]
-    pub fn pop(&mut self) -> JobId {
-        self.heap.pop().map_or(JobId::NONE, |Reverse(key)| JobId(key as u32))
-    }
-
-    #[inline(always)]
-    pub fn first_time(&self) -> f64 {
-        self.heap.peek().map_or(NEVER, |Reverse(key)| time_of(*key))
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -120,15 +81,6 @@ mod tests {
                 let least = times.iter().copied().fold(NEVER, f64::min);
                 prop_assert_eq!(timers.first(), (least, times.iter().position(|time| *time == least).unwrap()));
             }
-        }
-
-        #[test]
-        fn a_calendar_is_a_stable_sort(times in proptest::collection::vec(0u8..8, 0..100)) {
-            let mut calendar = Calendar::default();
-            let mut jobs: Vec<u32> = (0..times.len() as u32).rev().collect();
-            jobs.iter().for_each(|job| calendar.push(times[*job as usize].into(), JobId(*job)));
-            jobs.sort_by_key(|job| times[*job as usize]);
-            prop_assert!(jobs.iter().all(|job| calendar.pop() == JobId(*job)));
         }
     }
 }

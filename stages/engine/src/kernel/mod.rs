@@ -3,6 +3,7 @@
 //! Events at one instant go in a fixed order: departures from stations, ends of delays, then arrivals, each kind in
 //! the order of the model. After each event its job runs until it must wait, then the jobs that it made ready do, in turn.
 
+mod calendar;
 mod context;
 mod control;
 mod deadlock;
@@ -33,10 +34,11 @@ pub use ledger::Spent;
 pub use probe::{Probe, QueueLevel};
 pub use tally::{RequestTally, Tally, Times};
 
+use self::calendar::Calendar;
 use self::context::{Frame, FrameId, Job, JobId, Slab};
 use self::control::Control;
 use self::dispatch::Dispatchers;
-use self::events::{Calendar, NEVER, Timers};
+use self::events::{NEVER, Timers};
 use self::extension::Context;
 use self::failures::Health;
 use self::history::EventHistory;
@@ -160,7 +162,7 @@ impl<'p> Simulation<'p> {
             timers: Timers::new(control_timer + usize::from(Control::is_needed(program))),
             first_source_timer,
             timed_sources,
-            delays: Calendar::with_capacity(users),
+            delays: Calendar::default(),
             ready: VecDeque::new(),
             jobs: Slab::with_capacity(users),
             frames: Slab::with_capacity(users * USUAL_DEPTH),

@@ -5,8 +5,9 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use perfcast_metamodels::eqn::{Discipline, bound};
 
+use super::calendar::Calendar;
 use super::context::{Job, JobId, Slab};
-use super::events::{Calendar, NEVER};
+use super::events::NEVER;
 use super::provision::Provision;
 use super::tally::StationTally;
 

@@ -103,7 +103,7 @@ impl<'d> Reader<'d> {
             metric,
             aggregation,
             statistic,
-            triggers_adaptation: flag(measurement, "triggersSelfAdaptations", false),
+            triggers_adaptation: flag(measurement, "triggersSelfAdaptations", true),
         })
     }
 
