@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, Parser, Subcommand};
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::parameters::{Parameters, Values};
 use perfcast_metamodels::{Located, Name};
@@ -35,19 +35,7 @@ pub enum Command {
         out: Option<PathBuf>,
     },
     /// Show an input or a saved model
-    Inspect {
-        /// A UML or SysML model, a pipeline, or any file that a run has saved
-        file: PathBuf,
-        #[arg(long, value_enum, default_value_t = Format::Summary)]
-        format: Format,
-    },
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Format {
-    Summary,
-    Yaml,
-    Json,
+    Inspect(super::inspect::Inspect),
 }
 
 #[derive(Args)]

@@ -1,20 +1,21 @@
 //! Turns a command line into a pipeline's run, and its outcome into text and an exit status.
 
 mod arguments;
+mod inspect;
 mod progress;
 mod terminal;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
-use perfcast_formats::{DocumentKind, to_json, to_yaml};
+use perfcast_formats::{DocumentKind, to_json};
 use perfcast_metamodels::results::Status;
 use perfcast_metamodels::{Failed, Location, Model};
-use perfcast_pipeline::{Mode, Monitor, Pipeline, Request, Unmonitored, Workspace};
+use perfcast_pipeline::{Mode, Monitor, Pipeline, Unmonitored, Workspace};
 use perfcast_report::summary;
 
-use self::arguments::{Arguments, Command, Format, Input, Run};
+use self::arguments::{Arguments, Command, Input, Run};
 use self::progress::{INTERRUPTED, Progress};
 use self::terminal::Printer;
 
@@ -39,7 +40,7 @@ pub fn main() -> ExitCode {
         Command::Run(arguments) => run(*arguments, &mut workspace, &mut printer),
         Command::Check(input) => check(&input, &mut workspace).map(Answer::from),
         Command::Init { model, out } => init(&model, out, &mut workspace).map(Answer::from),
-        Command::Inspect { file, format } => inspect(&file, format, &mut workspace).map(Answer::from),
+        Command::Inspect(arguments) => inspect::inspect(&arguments, &mut workspace).map(Answer::from),
     };
     printer.catch_up(&workspace);
     let status =
@@ -99,26 +100,4 @@ fn init(model: &[PathBuf], file: Option<PathBuf>, workspace: &mut Workspace) -> 
         count => format!("Fill in its {count} blanks"),
     };
     Ok(format!("Wrote {}. {blanks}; then give it to `perfcast run`.\n", file.display()))
-}
-
-fn inspect(file: &Path, format: Format, workspace: &mut Workspace) -> Result<String, Failed> {
-    let document = workspace.open(file, &Location::default())?;
-    if document.kind == DocumentKind::Pipeline {
-        let request = Request::default();
-        let pipeline = Pipeline::open(&[file.to_owned()], &request, workspace)?;
-        let stages =
-            pipeline.stages().zip(1..).map(|((name, kind), number)| format!("{number:02} {name} gives {kind}\n"));
-        return Ok(match format {
-            Format::Summary => format!("Pipeline\n\n{}", stages.collect::<String>()),
-            Format::Yaml => to_yaml(document.kind, &document.body),
-            Format::Json => to_json(document.kind, &document.body),
-        });
-    }
-    let mut model = document.model(None, &mut workspace.diagnostics)?;
-    model.declare_parameters();
-    Ok(match format {
-        Format::Summary => summary(&model),
-        Format::Yaml => to_yaml(document.kind, &model),
-        Format::Json => to_json(document.kind, &model),
-    })
 }

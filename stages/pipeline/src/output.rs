@@ -12,6 +12,7 @@ use crate::runner::Workspace;
 const RESULTS_JSON: &str = "results.json";
 const RESULTS_CSV: &str = "results.csv";
 const SERIES_CSV: &str = "series.csv";
+pub const REPORT: &str = "report.html";
 const PIPELINE: &str = "pipeline.yaml";
 const SEAL: &str = "# Edit freely: perfcast replaces this file only while it matches the checksum ";
 
@@ -30,7 +31,7 @@ impl Output<'_> {
     /// Makes the folder, unless the run would write over one of its own inputs.
     pub fn prepare(&self, links: &[Link], workspace: &mut Workspace) -> Result<(), Failed> {
         let has_results = links.iter().any(|link| link.stage.gives() == Kind::Results);
-        let results = [RESULTS_JSON, RESULTS_CSV, SERIES_CSV]
+        let results = [RESULTS_JSON, RESULTS_CSV, SERIES_CSV, REPORT]
             .into_iter()
             .filter(|_| has_results)
             .map(|name| self.folder.join(name));
@@ -72,6 +73,12 @@ impl Output<'_> {
         files.iter().try_for_each(|(file, bytes)| write(&self.folder.join(file), bytes, diagnostics))
     }
 
+    /// An earlier run's reports would be taken for those of the results that are about to be saved.
+    pub fn remove_reports(&self, links: &[Link]) {
+        let named = links.iter().filter_map(|link| link.stage.report()?.file.as_deref());
+        named.chain([Path::new(REPORT)]).for_each(|file| _ = fs::remove_file(self.folder.join(file)));
+    }
+
     /// The saved pipeline is there to be edited, so one that has been is kept.
     pub fn save_pipeline(&self, text: &str, diagnostics: &mut Diagnostics) -> Result<(), Failed> {
         let path = self.folder.join(PIPELINE);
@@ -85,9 +92,13 @@ impl Output<'_> {
     }
 }
 
+/// FNV-1a.
+pub fn checksum(text: &str) -> u32 {
+    text.bytes().fold(0x811c_9dc5, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
+}
+
 fn sealed(text: &str) -> String {
-    let fnv = text.bytes().fold(0x811c_9dc5_u32, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193));
-    format!("{text}{SEAL}{fnv:08x}.\n")
+    format!("{text}{SEAL}{:08x}.\n", checksum(text))
 }
 
 fn write(path: &Path, content: impl AsRef<[u8]>, diagnostics: &mut Diagnostics) -> Result<(), Failed> {

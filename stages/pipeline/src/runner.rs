@@ -1,5 +1,8 @@
 //! Runs the stages of a pipeline in order, and saves what each gives.
 
+mod recipe;
+mod reporter;
+
 use std::path::{Path, PathBuf};
 
 use indexmap::IndexSet;
@@ -9,6 +12,7 @@ use perfcast_formats::{Document, DocumentKind, Sources};
 use perfcast_metamodels::parameters::Parameters;
 use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Location, Model, Name, Named, suggest};
 
+use self::reporter::Reporter;
 use crate::chain::{self, Link};
 use crate::file::Declaration;
 use crate::output::Output;
@@ -21,6 +25,8 @@ pub struct Workspace {
     pub sources: Sources,
     pub diagnostics: Diagnostics,
     opened: Option<Document>,
+    /// The files that the pipeline and its models are in.
+    inputs: IndexSet<PathBuf>,
     /// The UML models in XMI that the stages built so far read.
     pub(crate) designs: Vec<Document>,
     /// Whether one of them reads or changes a network. Any other has had its points checked where it was made.
@@ -52,8 +58,9 @@ pub struct Pipeline<'r> {
     links: Vec<Link>,
     settings: Parameters,
     request: &'r Request,
-    /// The model that it is the default pipeline for, if it is one.
-    made_for: Option<(Vec<PathBuf>, Kind)>,
+    inputs: Vec<PathBuf>,
+    /// The kind of model that it is the default pipeline for, if it is one.
+    made_for: Option<Kind>,
 }
 
 impl Workspace {
@@ -64,7 +71,10 @@ impl Workspace {
     /// Opens the files of one model.
     pub fn open_all(&mut self, paths: &[Located<PathBuf>]) -> Result<Document, Failed> {
         // A model given by itself is opened to tell its kind, and again by the stage that reads it.
-        self.opened.take().map_or_else(|| Document::load(paths, &mut self.sources, &mut self.diagnostics), Ok)
+        let document =
+            self.opened.take().map_or_else(|| Document::load(paths, &mut self.sources, &mut self.diagnostics), Ok)?;
+        self.inputs.extend(paths.iter().map(|path| path.as_path()).chain(document.paths()).map(Path::to_owned));
+        Ok(document)
     }
 }
 
@@ -79,7 +89,7 @@ impl<'r> Pipeline<'r> {
             }
             DocumentKind::Model(kind) => {
                 workspace.opened = Some(document);
-                (default::declaration(inputs, kind), None, Some((inputs.to_vec(), kind)))
+                (default::declaration(inputs, kind), None, Some(kind))
             }
         };
         let links = chain::build(&declaration.stages, folder.unwrap_or(Path::new("")), request, workspace)?;
@@ -93,7 +103,7 @@ impl<'r> Pipeline<'r> {
         }
         let mut settings = declaration.settings;
         request.settings.0.iter().for_each(|(name, values)| settings.set(name, values.clone()));
-        Ok(Pipeline { links, settings, request, made_for })
+        Ok(Pipeline { links, settings, request, inputs: inputs.to_vec(), made_for })
     }
 
     /// Each stage's name and the kind of model that it gives.
@@ -107,20 +117,39 @@ impl<'r> Pipeline<'r> {
         mode: Mode,
         workspace: &mut Workspace,
         monitor: &dyn Monitor,
-        mut before_stage: impl FnMut(&Workspace),
+        before_stage: impl FnMut(&Workspace),
     ) -> Result<Model, Failed> {
-        let used = &mut Named::default();
         let mut models = self.read_all(workspace, monitor)?;
         let output = self.request.out.as_deref().map(|folder| Output { folder });
+        let mut reporter = None;
         if let Some(output) = &output {
             output.prepare(&self.links, workspace)?;
-            if let Some((model, kind)) = &self.made_for {
-                output.save_pipeline(
-                    &default::text(model, *kind, self.request, output.folder),
-                    &mut workspace.diagnostics,
-                )?;
+            let before = workspace.diagnostics.iter().count();
+            if let Some(kind) = self.made_for {
+                let text = default::text(&self.inputs, kind, self.request, output.folder);
+                output.save_pipeline(&text, &mut workspace.diagnostics)?;
             }
+            reporter = Reporter::new(self, output, before..workspace.diagnostics.iter().count());
         }
+        let outcome = self.run_stages(mode, &mut models, reporter.as_mut(), workspace, monitor, before_stage);
+        // Results that have been saved get their report even if a later stage fails.
+        let reported = reporter.map_or(Ok(()), |reporter| reporter.finish(&models, workspace));
+        outcome.and(reported)?;
+        models.into_iter().flatten().next_back().ok_or(Failed)
+    }
+
+    /// Leaves in `models` those that no stage has used up, the last among them.
+    fn run_stages(
+        &self,
+        mode: Mode,
+        models: &mut Vec<Option<Model>>,
+        mut reporter: Option<&mut Reporter>,
+        workspace: &mut Workspace,
+        monitor: &dyn Monitor,
+        mut before_stage: impl FnMut(&Workspace),
+    ) -> Result<(), Failed> {
+        let used = &mut Named::default();
+        let output = self.request.out.as_deref().map(|folder| Output { folder });
         // A check puts stand-ins where counts would be, and what follows from those is not worth showing.
         let stand_in = self.links.iter().position(|link| mode == Mode::Check && link.stage.checks_with_stand_in());
         for (position, link) in self.links.iter().enumerate() {
@@ -158,6 +187,9 @@ impl<'r> Pipeline<'r> {
                 })?;
             }
             if let (Some(output), Some(model)) = (&output, &models[position]) {
+                if let Some(reporter) = &mut reporter {
+                    reporter.note(position, model, workspace)?;
+                }
                 output.save(position, link, model, &mut workspace.diagnostics)?;
             }
             // A large model would otherwise be held once for every stage.
@@ -166,8 +198,8 @@ impl<'r> Pipeline<'r> {
                 link.inputs.iter().filter(|input| !is_needed(input)).for_each(|input| models[*input] = None);
             }
         }
-
-        models.into_iter().take(stand_in.unwrap_or(usize::MAX)).flatten().next_back().ok_or(Failed)
+        models.truncate(stand_in.unwrap_or(usize::MAX));
+        Ok(())
     }
 
     /// Runs the stages that need no other first, so that a bad file or setting is refused before anything is written.

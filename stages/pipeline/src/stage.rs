@@ -43,6 +43,17 @@ pub trait Stage {
     fn export(&self) -> Option<&Export> {
         None
     }
+
+    /// The report that it asks for. The runner writes it, since only that sees every stage.
+    fn report(&self) -> Option<&ReportRequest> {
+        None
+    }
+}
+
+pub struct ReportRequest {
+    pub title: Option<String>,
+    /// Within the output folder, for a report beside the one that every run writes.
+    pub file: Option<PathBuf>,
 }
 
 pub struct Export {

@@ -4,7 +4,9 @@
 
 mod course;
 mod diagnostics;
+pub mod diagram;
 mod federation;
+pub mod html;
 mod numbers;
 mod palladio;
 mod results;

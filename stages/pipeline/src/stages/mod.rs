@@ -5,6 +5,7 @@ mod export;
 mod federation;
 mod network;
 mod read;
+mod report;
 mod simulate;
 mod supply;
 
@@ -53,12 +54,13 @@ pub const REPLAY: &str = "replay";
 const PARAMETERIZE: &str = "parameterize";
 pub const SIMULATE: &str = "simulate";
 
-pub const REGISTRY: [Registration; 15] = [
+pub const REGISTRY: [Registration; 16] = [
     Registration { name: ASSEMBLE, advances: Some((Kind::Pcm, Kind::Eqn)), build: assemble },
     Registration { name: "attach", advances: None, build: network::attach },
     Registration { name: ADAPT, advances: None, build: network::adapt },
     Registration { name: SUPPLY, advances: None, build: supply::build },
     Registration { name: "annotate", advances: None, build: annotate::build },
+    Registration { name: "report", advances: None, build: report::build },
     Registration { name: "partition", advances: Some((Kind::Sysml, Kind::Partition)), build: federation::partition },
     Registration { name: PROFILE, advances: Some((Kind::Partition, Kind::Profile)), build: federation::profile },
     Registration { name: FEDERATE, advances: Some((Kind::Profile, Kind::Federation)), build: federation::federate },

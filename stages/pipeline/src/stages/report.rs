@@ -1,0 +1,54 @@
+//! The `report` stage: it gives the report a title, or asks for one in another file. It hands the results on unchanged.
+
+use std::path::{Component, Path, PathBuf};
+
+use perfcast_metamodels::{Failed, Kind, Located, Model};
+use serde::Deserialize;
+
+use super::Setup;
+use crate::output::REPORT;
+use crate::stage::{Context, ReportRequest, Stage};
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Options {
+    title: Option<String>,
+    file: Option<Located<PathBuf>>,
+}
+
+pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
+    let Options { title, file } = setup.options.read(&mut setup.workspace.diagnostics)?;
+    // The ending keeps it from replacing any other file of the run.
+    let is_page = |file: &Located<PathBuf>| {
+        file.extension().is_some_and(|ending| ending == "html" || ending == "htm")
+            && file.components().all(|part| matches!(part, Component::Normal(_)))
+    };
+    if let Some(file) = file.as_ref().filter(|file| !is_page(file)) {
+        let message = format!("`{}` is not an HTML file within the output folder", file.display());
+        let hint = "give a name such as `summary.html`, and the folder with --out";
+        return Err(setup.workspace.diagnostics.error(&file.at, message, hint));
+    }
+    Ok(Box::new(ReportRequest { title, file: file.map(|file| file.value).filter(|file| file != Path::new(REPORT)) }))
+}
+
+impl Stage for ReportRequest {
+    fn needs(&self) -> &[Kind] {
+        &[Kind::Results]
+    }
+
+    fn gives(&self) -> Kind {
+        Kind::Results
+    }
+
+    fn run(&self, inputs: &[&Model], _: &mut Context) -> Result<Model, Failed> {
+        Ok(inputs[0].clone())
+    }
+
+    fn files(&self) -> Option<Vec<&Path>> {
+        Some(self.file.iter().map(PathBuf::as_path).collect())
+    }
+
+    fn report(&self) -> Option<&ReportRequest> {
+        Some(self)
+    }
+}
