@@ -6,6 +6,7 @@ mod federation;
 mod network;
 mod read;
 mod report;
+mod require;
 mod simulate;
 mod supply;
 
@@ -52,9 +53,11 @@ pub const PROFILE: &str = "profile";
 pub const FEDERATE: &str = "federate";
 pub const REPLAY: &str = "replay";
 const PARAMETERIZE: &str = "parameterize";
+const REQUIRE: &str = "require";
 pub const SIMULATE: &str = "simulate";
 
-pub const REGISTRY: [Registration; 16] = [
+pub const REGISTRY: [Registration; 17] = [
+    Registration { name: REQUIRE, advances: None, build: require::build },
     Registration { name: ASSEMBLE, advances: Some((Kind::Pcm, Kind::Eqn)), build: assemble },
     Registration { name: "attach", advances: None, build: network::attach },
     Registration { name: ADAPT, advances: None, build: network::adapt },
