@@ -290,7 +290,8 @@ def main() -> int:
             out = Path(folder, name)
             command = [arguments.perfcast.resolve(), "run", case.pipeline, "--out", out]
             run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
-            if run.returncode == 0:
+            # A failed requirement is an answer too.
+            if run.returncode in (0, 1):
                 page = out / "report.html"
                 flaws = list(check(browser, page, case, shots / name if shots else None))
             else:

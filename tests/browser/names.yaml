@@ -4,4 +4,5 @@ sweep: { rate: [2, 4, 6, 12] }
 stages:
   - read: { file: names-network.yaml }
   - simulate: { interval: 20 s, horizon: 200 s, replications: 4 }
+  - require: ["</script><b>.response_time < 300 ms"]
   - report: { title: "</title></script><b>" }

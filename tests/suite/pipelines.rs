@@ -52,7 +52,7 @@ fn results_are_the_same_bytes_on_any_number_of_threads() {
     each_pipeline(|_, pipeline, scratch| {
         let [one, two, five] = ["1", "2", "5"].map(|threads| {
             answer(&["run", pipeline, "--threads", threads, "--out", &scratch.path(threads)]);
-            scratch.read(&format!("{threads}/results.json")) + &scratch.read(&format!("{threads}/results.csv"))
+            ["results.json", "results.csv", "report.html"].map(|file| scratch.read(&format!("{threads}/{file}")))
         });
         assert!(one == two && one == five, "{pipeline}");
     });

@@ -28,10 +28,12 @@ fn command(pipeline: &Pipeline) -> String {
         words.extend(["--set".to_owned(), format!("{name}={}", values.join(","))]);
     }
     for (option, value) in json!(request.simulate).as_object().into_iter().flatten() {
-        words.extend([
-            format!("--{option}"),
-            if let Value::String(text) = value { text.clone() } else { value.to_string() },
-        ]);
+        words.push(format!("--{option}"));
+        match value {
+            Value::Bool(_) => {}
+            Value::String(text) => words.push(text.clone()),
+            number => words.push(number.to_string()),
+        }
     }
     words.extend(request.until.iter().flat_map(|until| ["--until".to_owned(), until.to_string()]));
     words.extend(request.failures.then(|| "--failures".to_owned()));

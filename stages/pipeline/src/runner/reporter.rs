@@ -60,6 +60,16 @@ impl<'a> Reporter<'a> {
         self.write(Path::new(REPORT), own.and_then(|(_, request)| request.title.as_deref()), results, workspace)
     }
 
+    /// The number of the stage whose model the latest results are of, past the stages that only hand results on.
+    fn source(&self) -> Option<usize> {
+        let links = &self.pipeline.links;
+        let earlier = |position: &usize| {
+            links[*position].inputs.iter().copied().find(|input| links[*input].stage.gives() == Kind::Results)
+        };
+        let first = std::iter::successors(self.latest, earlier).last()?;
+        links[first].inputs.first().map(|input| input + 1)
+    }
+
     fn write(
         &self,
         file: &Path,
@@ -78,6 +88,7 @@ impl<'a> Reporter<'a> {
             results,
             exact: None,
             stages: &self.stages,
+            source: self.source(),
             warnings: &warnings,
             recipe: &recipe::of(self.pipeline, workspace),
         };

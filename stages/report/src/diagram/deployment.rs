@@ -70,11 +70,16 @@ pub fn of_uml(model: &uml::Model) -> Option<Plan<'_>> {
                 let about = move || host(super::uml::tags(&own.marte), &residents);
                 places.insert(name, (draft.add(name.as_str(), shape, Some(group), about), shape));
             }
+            let mut drawn = IndexSet::default();
             for path in all.values() {
                 if let [first, others @ ..] = &path.ends[..] {
                     for other in others {
                         let label = listed(super::uml::tags(&path.marte));
-                        link(&mut draft, [first, other].map(|end| places.get(end)), label);
+                        let mut ends = [first.as_str(), other.as_str()];
+                        ends.sort_unstable();
+                        if drawn.insert((ends, label.clone())) {
+                            link(&mut draft, [first, other].map(|end| places.get(end)), label);
+                        }
                     }
                 }
             }

@@ -17,7 +17,10 @@ const MOST_GROUP_ARROWS: usize = 48;
 /// Of a diagram without groups.
 const FIRST_BOXES: usize = 40;
 const MOST_MEMBERS: usize = 25;
-const MOST_LANES: usize = 12;
+/// With more, the diagram is too wide, so each box names its lane.
+const MOST_LANES: usize = 5;
+const LONGEST_LINE: usize = 400;
+const MOST_LINES: usize = 40;
 
 /// A diagram that is drafted only if it is selected.
 pub struct Plan<'m> {
@@ -31,6 +34,8 @@ pub struct Draft<'m> {
     /// What a group is, such as `lane`.
     pub grouped_by: &'static str,
     pub has_lanes: bool,
+    /// What has been left out of it.
+    pub note: Option<String>,
     items: Vec<Item<'m>>,
     edges: Vec<Edge>,
     groups: IndexSet<&'m str>,
@@ -42,6 +47,9 @@ struct Item<'m> {
     group: Option<usize>,
     about: Box<dyn Fn() -> About + 'm>,
 }
+
+/// The group that a box stands for, and its items.
+type Bundle = (Option<usize>, Vec<usize>);
 
 impl<'m> Plan<'m> {
     pub fn new(view: View, title: impl Into<String>, draft: impl FnOnce() -> Draft<'m> + 'm) -> Plan<'m> {
@@ -57,7 +65,15 @@ impl<'m> Plan<'m> {
 
 impl<'m> Draft<'m> {
     pub fn new(course: Course, grouped_by: &'static str) -> Draft<'m> {
-        Draft { course, grouped_by, has_lanes: false, items: vec![], edges: vec![], groups: IndexSet::default() }
+        Draft {
+            course,
+            grouped_by,
+            has_lanes: false,
+            note: None,
+            items: vec![],
+            edges: vec![],
+            groups: IndexSet::default(),
+        }
     }
 
     /// The position that the next box gets.
@@ -83,7 +99,20 @@ impl<'m> Draft<'m> {
 
     fn node(&self, item: usize) -> Node {
         let Item { name, shape, about, .. } = &self.items[item];
-        Node { name: name.to_string(), shape: *shape, lane: None, about: about(), members: Vec::new() }
+        let mut about = about();
+        // A table of values would otherwise make up most of the file.
+        for lines in [&mut about.caption, &mut about.more] {
+            if lines.len() > MOST_LINES {
+                let rest = lines.drain(MOST_LINES..).count();
+                lines.push(format!("and {rest} more"));
+            }
+            for line in lines {
+                if let Some((end, _)) = line.char_indices().nth(LONGEST_LINE) {
+                    line.replace_range(end.., "…");
+                }
+            }
+        }
+        Node { name: name.to_string(), shape: *shape, lane: None, about, members: Vec::new() }
     }
 
     fn whole(self, title: String) -> Diagram {
@@ -101,7 +130,7 @@ impl<'m> Draft<'m> {
                 node.about.caption.extend(item.group.map(|group| format!("in {}", self.groups[group])));
             }
         }
-        Diagram { title, note: None, nodes, edges: self.edges, lanes, course: self.course }
+        Diagram { title, note: self.note, nodes, edges: self.edges, lanes, course: self.course }
     }
 
     /// Each item's group or, if it has none, that of the nearest item before it, or else after it.
@@ -124,8 +153,8 @@ impl<'m> Draft<'m> {
         groups
     }
 
-    /// The items of each box, and its group. Those that fit in no box come last, together.
-    fn boxes(&self, is_grouped: bool) -> (Vec<(Option<usize>, Vec<usize>)>, Vec<usize>) {
+    /// The boxes, and the items that fit in none.
+    fn boxes(&self, is_grouped: bool) -> (Vec<Bundle>, Vec<usize>) {
         if !is_grouped {
             let shown = self.items.len().min(FIRST_BOXES);
             return ((0..shown).map(|item| (None, vec![item])).collect(), (shown..self.items.len()).collect());
@@ -189,6 +218,7 @@ impl<'m> Draft<'m> {
         if is_grouped && self.groups.len() > MOST_GROUPS {
             note += &format!(" Only the {MOST_GROUPS} largest of {} have a box.", self.groups.len());
         }
+        self.note.iter().for_each(|own| note += &format!(" {own}"));
         if all > most {
             note += &format!(" Only {most} of {all} arrows are drawn.");
         }

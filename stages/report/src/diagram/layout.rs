@@ -1,7 +1,7 @@
 //! Sizes the boxes and places them. This is the only module that knows the layout crate's input.
 
 use graphlay::{
-    CycleStrategy, Direction, Effort, Graph, GroupId, GroupLanes, Layout, LayoutOptions, Margins, NodeId, Size,
+    CycleStrategy, Direction, Effort, Graph, GroupId, GroupLanes, Layout, LayoutOptions, NodeId, PortSides, Size,
 };
 
 use super::text::{cut, width, wrap};
@@ -12,14 +12,15 @@ pub const SMALL_SIZE: f64 = 11.0;
 pub const LINE: f64 = 14.5;
 const BOX_WIDTH: f64 = 176.0;
 const WIDEST_LABEL: f64 = 130.0;
-const NARROWEST_LANE: f64 = 76.0;
+const DOT: f64 = 22.0;
+const NARROWEST_LANE: f64 = 84.0;
 const MOST_CAPTION_LINES: usize = 9;
 
 /// The text of a box, as it fits.
 pub struct Face {
     pub name: Vec<String>,
     pub caption: Vec<String>,
-    size: Size,
+    pub size: Size,
 }
 
 /// The layouts made so far. A stage often changes a diagram's text and not its form.
@@ -29,21 +30,22 @@ pub struct Layouts(Vec<(Graph, Course, Option<Layout>)>);
 impl Face {
     pub fn of(node: &Node) -> Face {
         let (room, caption) = match node.shape {
-            Shape::Start | Shape::End => return Face { name: vec![], caption: vec![], size: Size::new(22.0, 22.0) },
+            Shape::Start | Shape::End => return Face { name: vec![], caption: vec![], size: Size::new(DOT, DOT) },
             Shape::Choice | Shape::Source | Shape::Link => (BOX_WIDTH - 30.0, &node.about.caption[..]),
             _ => (BOX_WIDTH - 14.0, &node.about.caption[..]),
         };
-        let name = wrap(&node.name, NAME_SIZE, room);
+        let name = wrap(&node.name, NAME_SIZE, room, 3);
         let mut lines: Vec<_> =
             caption.iter().take(MOST_CAPTION_LINES).map(|line| cut(line, SMALL_SIZE, room)).collect();
         lines.extend((caption.len() > lines.len()).then(|| "…".to_owned()));
         let widths =
             name.iter().map(|line| width(line, NAME_SIZE)).chain(lines.iter().map(|line| width(line, SMALL_SIZE)));
         let wide = match node.shape {
-            Shape::Choice => (widths.fold(30.0, f64::max) + 34.0).ceil(),
+            Shape::Choice => (widths.fold(50.0, f64::max) + 34.0).ceil(),
+            Shape::Step if lines.is_empty() => (widths.fold(70.0, f64::max) + 14.0).ceil(),
             _ => BOX_WIDTH,
         };
-        let padding = if node.shape == Shape::Bar { 4.0 } else { 13.0 };
+        let padding = if node.shape == Shape::Bar { 8.0 } else { 13.0 };
         let size = Size::new(wide, (name.len() + lines.len()) as f64 * LINE + padding);
         Face { name, caption: lines, size }
     }
@@ -69,13 +71,16 @@ impl Layouts {
 
 fn graph(diagram: &Diagram, faces: &[Face]) -> Graph {
     let nodes = diagram.nodes.iter().zip(faces).map(|(node, face)| {
-        // A lane that holds only a dot still needs room for its name.
-        let side = node.lane.map_or(0.0, |_| (NARROWEST_LANE - face.size.width).max(0.0) / 2.0);
+        // A lane that holds only dots still needs room for its name.
+        let is_dot = face.name.is_empty();
+        let is_alone = is_dot
+            && node.lane.is_some()
+            && diagram.nodes.iter().zip(faces).all(|(other, face)| other.lane != node.lane || face.name.is_empty());
         graphlay::Node {
-            size: face.size,
-            shape: if face.name.is_empty() { graphlay::Shape::Ellipse } else { graphlay::Shape::default() },
+            size: if is_alone { Size::new(NARROWEST_LANE, DOT) } else { face.size },
+            shape: if is_dot { graphlay::Shape::Ellipse } else { graphlay::Shape::default() },
             group: node.lane.map(|lane| GroupId(lane as u32)),
-            margin: Margins { cross_neg: side, cross_pos: side, ..Margins::default() },
+            port_sides: is_alone.then_some(PortSides::FacingOnly),
             ..graphlay::Node::default()
         }
     });
@@ -96,7 +101,7 @@ fn options(diagram: &Diagram) -> LayoutOptions {
         Course::Across => (Direction::LeftRight, 60.0),
     };
     let spacing = &mut options.spacing;
-    (spacing.node_gap, spacing.dummy_gap, spacing.stub, spacing.edge_label_margin) = (26.0, 16.0, 12.0, 14.0);
+    (spacing.node_gap, spacing.dummy_gap, spacing.stub, spacing.edge_label_margin) = (26.0, 18.0, 12.0, 28.0);
     (spacing.isolated_gap, spacing.isolated_max_columns) = (22.0, 4);
     options.cycles.strategy = CycleStrategy::FollowFlow;
     options.effort = Effort::Fast;

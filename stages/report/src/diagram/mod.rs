@@ -50,6 +50,8 @@ pub struct Drawing {
     pub(crate) diagrams: Vec<Diagram>,
     /// The diagrams that were past the limit.
     pub left_out: usize,
+    /// How many values each rule has read in a way that the model does not state.
+    pub(crate) readings: Vec<(&'static str, usize)>,
     origins: Origins,
 }
 
@@ -139,7 +141,7 @@ impl Drawing {
         });
         let left_out = plans.len().saturating_sub(selection.most);
         let diagrams = plans.into_iter().take(selection.most).map(Plan::carry_out).collect();
-        Drawing { diagrams, left_out, origins }
+        Drawing { diagrams, left_out, readings: origin::readings(model), origins }
     }
 
     pub fn is_empty(&self) -> bool {

@@ -1,7 +1,7 @@
 //! A queueing network: its workloads and nodes, in as many diagrams as it takes.
 
 use perfcast_metamodels::collections::IndexMap;
-use perfcast_metamodels::eqn::{Action, Condition, Load, Network, Next, Node, Station, TokenAction, Workload};
+use perfcast_metamodels::eqn::{Action, Condition, Load, Network, Next, Node, Policy, Station, TokenAction, Workload};
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::topology::Unbound;
 use perfcast_metamodels::{Located, Name};
@@ -15,7 +15,7 @@ use crate::numbers::count;
 /// A smaller network is one diagram, even if its workloads share no node.
 const SMALL: usize = 20;
 /// A called flow is drawn with its caller while the two are no larger.
-const LARGEST_PART: usize = 45;
+const LARGEST_PART: usize = 60;
 
 /// What stands for a number in a network.
 pub trait Number {
@@ -136,7 +136,12 @@ fn draft<'m, V: Number>(network: &'m Network<V>, part: &Part, origins: &'m Origi
             _ if node.entry().is_some() => (Shape::Call, None),
             _ => (Shape::Step, None),
         };
-        let from = draft.add(name.as_str(), shape, group, || about_node(network, name, node, origins));
+        let leads_out = node.entry().is_some_and(|entry| place(entry).is_none());
+        let from = draft.add(name.as_str(), shape, group, move || {
+            let mut about = about_node(network, name, node, origins);
+            about.caption.extend(leads_out.then(|| "(in another diagram)".to_owned()));
+            about
+        });
         for (to, line, label) in exits(node) {
             place(to).into_iter().for_each(|to| draft.connect(from, to, line, label.as_str()));
         }
@@ -144,10 +149,18 @@ fn draft<'m, V: Number>(network: &'m Network<V>, part: &Part, origins: &'m Origi
     draft
 }
 
+/// With one, the branches' probabilities are not what chooses.
+fn policy<V>(node: &Node<V>) -> Option<Policy> {
+    node.extras.as_ref()?.balance
+}
+
 fn exits<V: Number>(node: &Node<V>) -> Vec<(&Name, Line, String)> {
     let mut exits: Vec<_> = match (&node.action, &node.next) {
         (Action::Fork(branches), _) => branches.iter().map(|to| (to, Line::Flow, String::new())).collect(),
         (_, Next::One(to)) => vec![(to, Line::Flow, String::new())],
+        (_, Next::Choice(branches)) if policy(node).is_some() => {
+            branches.keys().map(|to| (to, Line::Flow, String::new())).collect()
+        }
         (_, Next::Choice(branches)) => branches.iter().map(|(to, chance)| (to, Line::Flow, chance.text())).collect(),
     };
     if let Some(extras) = &node.extras {
@@ -178,7 +191,7 @@ fn about_node<V: Number>(network: &Network<V>, name: &Name, node: &Node<V>, orig
         listed(values.iter().map(|(name, value)| format!("{name} = {}", value.text())))
     };
     let mut more = Vec::new();
-    let caption = match &node.action {
+    let mut caption = match &node.action {
         Action::Route => vec![],
         Action::Serve { station, demand } => {
             more.extend(network.stations.get(station).map(|own| about_station(station, own)));
@@ -204,7 +217,9 @@ fn about_node<V: Number>(network: &Network<V>, name: &Name, node: &Node<V>, orig
         Action::Fail(chances) => vec![format!("fail {}", each(chances))],
         Action::Error(message) => vec![format!("error: {}", message.lines().next().unwrap_or_default())],
     };
-    if let Next::Choice(branches) = &node.next {
+    if let Some(policy) = policy(node) {
+        caption.push(format!("by {policy}"));
+    } else if let Next::Choice(branches) = &node.next {
         more.push(format!("Next: {}", each(branches)));
     }
     if let Some(extras) = &node.extras {

@@ -3,8 +3,8 @@
 use std::fmt;
 
 use perfcast_metamodels::Model;
-use perfcast_metamodels::collections::HashMap;
-use perfcast_metamodels::trace::{Link, Rule};
+use perfcast_metamodels::collections::{HashMap, IndexMap};
+use perfcast_metamodels::trace::{Link, Rule, Trace};
 use serde::Serialize;
 
 /// No drawing has room for more, and they are kept for every stage.
@@ -36,12 +36,7 @@ pub struct Origins(HashMap<(Sort, String), Vec<Origin>>);
 
 impl Origins {
     pub fn of(model: &Model, earlier: Option<&Origins>) -> Origins {
-        let trace = match model {
-            Model::Platform(schema) => &schema.trace,
-            Model::Topology(topology) => &topology.trace,
-            Model::Eqn(network) => &network.trace,
-            _ => return Origins::default(),
-        };
+        let Some(trace) = trace(model) else { return Origins::default() };
         let mut origins = earlier.cloned().unwrap_or_default();
         trace.0.iter().take(MOST_LINKS).for_each(|link| origins.note(link));
         origins
@@ -67,6 +62,28 @@ impl Origins {
         let of = |sort| self.0.get(&(sort, name.to_owned())).into_iter().flatten();
         of(sort).chain(of(Sort::Value).filter(|origin| values.contains(&origin.subject))).cloned().collect()
     }
+}
+
+fn trace(model: &Model) -> Option<&Trace> {
+    match model {
+        Model::Platform(schema) => Some(&schema.trace),
+        Model::Topology(topology) => Some(&topology.trace),
+        Model::Eqn(network) => Some(&network.trace),
+        _ => None,
+    }
+}
+
+/// The meanings of the rules that choose a distribution or a probability, and how many values each has made.
+pub fn readings(model: &Model) -> Vec<(&'static str, usize)> {
+    let mut readings: IndexMap<&str, usize> = IndexMap::default();
+    for link in trace(model).iter().flat_map(|trace| &trace.0) {
+        if let Some((Sort::Value, meaning)) = meaning(link.rule)
+            && !matches!(link.rule, Rule::ValueAsGiven | Rule::RateToInterarrival)
+        {
+            *readings.entry(meaning).or_default() += link.to.len();
+        }
+    }
+    readings.into_iter().collect()
 }
 
 /// Displays a rule as a saved trace names it.
@@ -131,14 +148,14 @@ fn meaning(rule: Rule) -> Option<(Sort, &'static str)> {
         StereotypeToNode => node("A stereotype gets a node to act at."),
         DemandsToOne => node("Demands in a row at one station become one."),
 
-        MeanToExponential => value("The mean is taken for that of an exponential distribution."),
-        MeanToConstant => value("The mean is taken for a constant."),
-        MeanToPareto => value("The mean is taken for that of a Pareto distribution."),
-        MeanToNormal => value("The mean is taken for that of a normal distribution."),
-        BoundsToUniform => value("The least and the most bound a uniform distribution."),
+        MeanToExponential => value("A time given by its mean is taken to be exponential."),
+        MeanToConstant => value("A time given by its mean is taken to be constant."),
+        MeanToPareto => value("A time given by its mean is taken to have a Pareto distribution."),
+        MeanToNormal => value("A time given by its mean is taken to have a normal distribution."),
+        BoundsToUniform => value("A time given by its bounds is taken to be uniform between them."),
         RateToInterarrival => value("A rate becomes the time between arrivals."),
         RestToShare => value("Branches without a probability share what is left."),
-        IterationsToGeometric => value("The loop ends by chance, after so many rounds on average."),
+        IterationsToGeometric => value("A loop ends by chance, after so many rounds on average."),
         ValueAsGiven => value("It is as the model gives it."),
         _ => node(""),
     })

@@ -87,10 +87,10 @@ fn label_box(edge: &Edge, route: &EdgeRoute) -> Option<Rect> {
 fn draw(out: &mut String, diagram: &Diagram, faces: &[Face], layout: &Layout) -> fmt::Result {
     for lane in &layout.lanes {
         let own = lane_box(lane.rect);
-        let name = lane.group.and_then(|group| diagram.lanes.get(group.0 as usize)).map_or("", String::as_str);
+        let name = lane.group.and_then(|group| diagram.lanes.get(group.0 as usize)).map_or("(no lane)", String::as_str);
         write!(out, "<g class=\"lane\"><title>{}</title>", Escaped(name))?;
         rectangle(out, own, 0.0)?;
-        for (line, number) in wrap(name, NAME_SIZE, own.width() - 8.0).iter().zip(0..) {
+        for (line, number) in wrap(name, NAME_SIZE, own.width() - 8.0, 2).iter().zip(0..) {
             text(out, "name", own.min.x + own.width() / 2.0, own.min.y + 17.0 + f64::from(number) * LINE, line)?;
         }
         out.push_str("</g>\n");
@@ -144,7 +144,7 @@ fn node(out: &mut String, node: &Node, face: &Face, place: &Placement) -> fmt::R
         write!(out, "\nFrom {} by {}", Escaped(&origin.subject), origin.rule)?;
     }
     out.push_str("</title>");
-    let (own, Point { x, y }) = (Rect::from_center(place.center, place.size), place.center);
+    let (own, Point { x, y }) = (Rect::from_center(place.center, face.size), place.center);
     if node.shape == Shape::Choice {
         let (side, half) = (own.width() - 20.0, own.height() / 2.0);
         let outline = format!("M{:.1} {y:.1}l10 -{half}h{side:.0}l10 {half} -10 {half}h-{side:.0}z", own.min.x);

@@ -52,18 +52,21 @@ pub fn cut(text: &str, size: f64, room: f64) -> String {
     }
 }
 
-/// At most two lines, broken after a word if one ends late enough.
-pub fn wrap(text: &str, size: f64, room: f64) -> Vec<String> {
+/// At most so many lines. They break after a word, or else within camel case, if that comes late enough.
+pub fn wrap(text: &str, size: f64, room: f64, most: usize) -> Vec<String> {
     let end = fitting(text, room / size);
-    if end == text.len() {
-        return vec![text.to_owned()];
+    if end == text.len() || most <= 1 {
+        return vec![cut(text, size, room)];
     }
-    let pairs = text[..end].char_indices().zip(text.chars().skip(1));
-    let breaks = pairs.filter(|((_, own), next)| {
-        (" _.:/-".contains(*own) && *next != ':') || *next == ' ' || (own.is_lowercase() && next.is_uppercase())
-    });
-    let end = breaks.map(|((at, own), _)| at + own.len_utf8()).last().filter(|at| *at > end / 3).unwrap_or(end);
-    vec![text[..end].trim_end().to_owned(), cut(text[end..].trim_start(), size, room)]
+    let last = |is_break: fn(char, char) -> bool| {
+        let pairs = text[..end].char_indices().zip(text.chars().skip(1));
+        let breaks = pairs.filter(|((_, own), next)| is_break(*own, *next));
+        breaks.map(|((at, own), _)| at + own.len_utf8()).last().filter(|at| *at > end / 3)
+    };
+    let end = last(|own, next| (" _.:/-".contains(own) && next != ':') || next == ' ')
+        .or_else(|| last(|own, next| own.is_lowercase() && next.is_uppercase()))
+        .unwrap_or(end);
+    [vec![text[..end].trim_end().to_owned()], wrap(text[end..].trim_start(), size, room, most - 1)].concat()
 }
 
 /// Replaces what XML and DOT cannot hold at all.
@@ -82,10 +85,10 @@ mod tests {
 
     #[test]
     fn a_name_breaks_between_words_and_never_passes_its_room() {
-        assert_eq!(wrap("latency of parse order", 10.0, 85.0), ["latency of parse", "order"]);
-        assert_eq!(wrap("MediaAccessComponent", 10.0, 85.0), ["MediaAccess", "Component"]);
+        assert_eq!(wrap("latency of parse order", 10.0, 85.0, 2), ["latency of parse", "order"]);
+        assert_eq!(wrap("MediaAccessComponent", 10.0, 85.0, 2), ["MediaAccess", "Component"]);
         for name in ["注文を処理する".repeat(9), "W".repeat(99), "é ".repeat(99)] {
-            let lines = wrap(&name, 10.0, 85.0);
+            let lines = wrap(&name, 10.0, 85.0, 2);
             assert!(lines[1].ends_with('…') && lines.iter().all(|line| width(line, 10.0) <= 85.0), "{lines:?}");
         }
     }

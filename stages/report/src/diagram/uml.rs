@@ -3,14 +3,16 @@
 use perfcast_metamodels::collections::IndexSet;
 use perfcast_metamodels::marte::Annotation;
 use perfcast_metamodels::uml::{
-    Activity, Behavior, ClassifierKind, Flow, Fragment, FragmentKind, Interaction, MessageSort, Model, Node, NodeKind,
-    Operator,
+    Activity, Behavior, Classifier, ClassifierKind, Flow, Fragment, FragmentKind, Interaction, MessageSort, Model,
+    Node, NodeKind, Operator,
 };
 use perfcast_metamodels::{Name, Named};
 
 use super::draft::{Draft, Plan};
 use super::text::listed;
 use super::{About, Course, Line, Shape, View, deployment};
+
+const MOST_LONE: usize = 8;
 
 pub fn model(model: &Model) -> Vec<Plan<'_>> {
     deployment::of_uml(model).into_iter().chain(components(model)).chain(behavior(&model.behavior)).collect()
@@ -31,11 +33,16 @@ fn components(model: &Model) -> Option<Plan<'_>> {
     if shown.is_empty() && all.values().any(|own| own.kind == ClassifierKind::Node) {
         return None;
     }
-    shown.extend(all.iter().filter(|(_, own)| own.kind == ClassifierKind::Component).map(|(name, _)| name));
+    let is_lone = |(name, own): &(&Name, &Classifier)| own.kind == ClassifierKind::Component && !shown.contains(name);
+    let lone: Vec<&Name> = all.iter().filter(is_lone).map(|(name, _)| name).collect();
+    let is_crowded = !shown.is_empty() && lone.len() > MOST_LONE;
+    let note = is_crowded.then(|| format!("{} components that have no dependency are left out.", lone.len()));
+    shown.extend(lone.into_iter().filter(|_| !is_crowded));
     shown.retain(|name| all.contains_key(*name));
     (!shown.is_empty()).then(|| {
         Plan::new(View::System, "System", move || {
             let mut draft = Draft::new(Course::Across, "component");
+            draft.note = note;
             for &name in &shown {
                 let own = &all[name];
                 let shape = if own.kind == ClassifierKind::Actor { Shape::Source } else { Shape::Work };
@@ -153,7 +160,13 @@ fn interaction(interaction: &Interaction) -> Draft<'_> {
 /// Gives the first box, if there is one.
 fn fragments<'m>(draft: &mut Draft<'m>, all: &'m Named<Fragment>) -> Option<usize> {
     let (first, mut last) = (draft.next(), None);
-    for (name, fragment) in all {
+    // Tools draw an execution for every message, which says nothing unless it has values.
+    let is_idle = |own: &Fragment| {
+        matches!(own.kind, FragmentKind::Execution(_))
+            && own.behavior.is_none()
+            && tags(own.annotation()).next().is_none()
+    };
+    for (name, fragment) in all.iter().filter(|(_, fragment)| !is_idle(fragment)) {
         let lane = fragment.lifelines().last().map(|lifeline| lifeline.as_str());
         let shape = match fragment.kind {
             FragmentKind::Combined { operator: Operator::Par, .. } => Shape::Bar,
@@ -172,7 +185,9 @@ fn fragments<'m>(draft: &mut Draft<'m>, all: &'m Named<Fragment>) -> Option<usiz
                     };
                     Some(format!("{sort} from {}", from.as_ref().map_or("outside", |from| from)))
                 }
-                FragmentKind::Combined { operator, .. } => Some(format!("{operator:?}").to_lowercase()),
+                FragmentKind::Combined { operator, .. } => {
+                    Some(format!("{operator:?}").to_lowercase()).filter(|own| *own != name.value)
+                }
                 _ => fragment.behavior.as_ref().map(|behavior| format!("run {behavior}")),
             };
             annotated(name, does, fragment.annotation())

@@ -26,7 +26,7 @@ const COLOURS: [RGBColor; 6] = [
 const RED: RGBColor = RGBColor(190, 45, 45);
 const GREY: RGBColor = RGBColor(86, 98, 115);
 /// Twice the size that it is shown at, since the chart crate rounds to whole units.
-const SIZE: (u32, u32) = (960, 480);
+const SIZE: (u32, u32) = (960, 440);
 /// The style sheet dashes the lines of this width.
 const DASHED: u32 = 3;
 

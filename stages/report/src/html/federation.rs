@@ -2,7 +2,7 @@
 
 use perfcast_metamodels::results::{ElementKind, Measure, MetricUnit, RankedPartition};
 
-use super::page::Holds::{Bar, Number, Words};
+use super::page::Holds::{Bar, Lines, Number, Words};
 use super::page::{Block, Cell, MOST_ROWS, Section, Tone, amount, table};
 use super::study::{Case, rows};
 use crate::results::of_run;
@@ -53,15 +53,15 @@ pub fn partitions(ranking: &[RankedPartition]) -> Option<Section> {
             )
         };
         vec![
-            parts.into(),
-            Cell::bar(own.speedup / best, 0.0).toned(if own.speedup < 1.0 { Tone::Doubtful } else { Tone::Plain }),
             amount(own.speedup, MetricUnit::Ratio).into(),
+            Cell::bar(own.speedup / best, 0.0).toned(if own.speedup < 1.0 { Tone::Doubtful } else { Tone::Plain }),
             amount(own.execution_time, MetricUnit::Seconds).into(),
             own.federates.len().to_string().into(),
+            parts.into(),
         ]
     });
     let columns =
-        [("Parts of each federate", Words), ("", Bar), ("Speed-up", Number), ("Time", Number), ("Hosts", Number)];
+        [("Speed-up", Number), ("", Bar), ("Time", Number), ("Hosts", Number), ("Parts of each federate", Lines)];
     let note = "The fastest comes first. The times are from short replays. A speed-up below 1 is slower than one host.";
     Section::of(
         "Partitions compared",

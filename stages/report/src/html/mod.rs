@@ -37,6 +37,8 @@ pub struct Report<'a> {
     /// A solver's results. Each of its exact points is shown beside the point with the same `parameters`.
     pub exact: Option<&'a Results>,
     pub stages: &'a [StageModel],
+    /// The number of the stage whose model the results are of.
+    pub source: Option<usize>,
     pub warnings: &'a [&'a Diagnostic],
     pub recipe: &'a Recipe,
 }
@@ -53,18 +55,18 @@ impl Report<'_> {
     /// The same report always gives the same bytes.
     pub fn to_html(&self) -> String {
         let study = Study::new(self.results, self.exact);
-        let focus = study.focus();
+        let (focus, lineage) = (study.focus(), stages::lineage(self.stages, self.source));
+        let readings = lineage.first().map_or(&[][..], |stage| &stage.drawing.readings);
         let detail = |position: usize| {
             let case = study.case(position);
-            let sections = point::sections(&study, case).into_iter().chain(course::section(case.point));
-            let sections = sections.chain(federation::run(case)).collect();
+            let sections = point::sections(&study, case);
             Detail { label: study.label(&case.point.parameters), is_chosen: position == focus, sections }
         };
         let details: Vec<Detail> = study.notable(MOST_DETAILED).into_iter().map(detail).collect();
         let closing = [
             federation::partitions(&self.results.partitions),
             answers::advice(&study),
-            Some(provenance::assumptions(&study, self.warnings)),
+            Some(provenance::assumptions(&study, readings, self.warnings)),
             Some(provenance::reproduction(self.results, self.recipe)),
         ];
         let page = context! {
@@ -74,23 +76,24 @@ impl Report<'_> {
             sweep => Value::from(Serde(sweep::section(&study))),
             details => Value::from(Serde(details)),
             closing => Value::from(Serde(closing.into_iter().flatten().collect::<Vec<_>>())),
-            tabs => Value::from(Serde(stages::tabs(self.stages))),
+            tabs => Value::from(Serde(stages::tabs(self.stages, &lineage))),
             style => [include_str!("report.css"), diagram::STYLE].concat(),
             script => include_str!("report.js"),
         };
         let mut environment = Environment::new();
         environment.add_filter("prose", prose);
-        environment
-            .render_named_str("report.html", include_str!("report.html"), page)
-            .expect("the template suits the page")
+        let html = environment.render_named_str("report.html", include_str!("report.html"), page);
+        html.expect("the template suits the page")
+            .replace(|own: char| own.is_control() && !own.is_ascii_whitespace(), "\u{fffd}")
     }
 }
 
 /// Sets off the names that a sentence has in backticks, as the terminal's messages do.
 fn prose(text: &str) -> Value {
+    let unbroken = |part: &str| part.replace(" = ", "\u{a0}=\u{a0}").replace(" ± ", "\u{a0}±\u{a0}");
     let is_paired = text.matches('`').count().is_multiple_of(2);
     let parts = text.split(|character| is_paired && character == '`').enumerate().map(|(number, part)| {
-        if number % 2 == 1 { format!("<q>{}</q>", HtmlEscape(part)) } else { HtmlEscape(part).to_string() }
+        if number % 2 == 1 { format!("<q>{}</q>", HtmlEscape(part)) } else { HtmlEscape(&unbroken(part)).to_string() }
     });
     Value::from_safe_string(parts.collect())
 }

@@ -47,6 +47,8 @@ struct Column {
 #[serde(rename_all = "snake_case")]
 pub enum Holds {
     Words,
+    /// Several lines of words.
+    Lines,
     Number,
     Bar,
 }

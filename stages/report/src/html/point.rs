@@ -3,15 +3,16 @@
 use perfcast_metamodels::collections::{HashMap, IndexMap};
 use perfcast_metamodels::results::{Element, ElementKind, Measure, MetricUnit, Point, Status, TimeSpent};
 
-use super::answers;
 use super::page::Holds::{Bar, Number, Words};
 use super::page::{Block, Cell, MOST_ROWS, Section, Tone, amount, table};
 use super::study::{Case, Study, ranked, requests, rows, size};
+use super::{answers, course, federation};
 use crate::numbers::count;
 
+const MOST_RESOURCES: usize = 10;
 const MOST_PLACES: usize = 8;
 const MOST_WORKLOADS: usize = 8;
-const MOST_STEPS: usize = 10;
+const MOST_STEPS: usize = 8;
 
 pub fn sections(study: &Study, case: Case) -> Vec<Section> {
     let point = case.point;
@@ -21,6 +22,8 @@ pub fn sections(study: &Study, case: Case) -> Vec<Section> {
         response_times(study, case),
         utilization(case),
         breakdown(case),
+        course::section(point),
+        federation::run(case),
         counts(case),
     ];
     sections.into_iter().flatten().collect()
@@ -36,7 +39,7 @@ fn deadlock(point: &Point) -> Option<Section> {
 }
 
 /// What the second line of a figure is.
-pub fn key(study: &Study, point: &Point) -> Block {
+fn key(study: &Study, point: &Point) -> Block {
     Block::Note(match point.status {
         Status::Exact => "The figures are exact.".to_owned(),
         Status::Approximate => "The figures are approximate, and have no intervals.".to_owned(),
@@ -92,7 +95,10 @@ fn utilization(case: Case) -> Option<Section> {
             .collect()
     });
     let figures = ["Busy", "Wait per visit", "Jobs there", "Visits"].map(|title| (title, Number));
-    Section::of("Utilization", table([("Resource", Words), ("", Bar)].into_iter().chain(figures), lines, MOST_ROWS))
+    Section::of(
+        "Utilization",
+        table([("Resource", Words), ("", Bar)].into_iter().chain(figures), lines, MOST_RESOURCES),
+    )
 }
 
 fn breakdown(case: Case) -> Option<Section> {
@@ -162,14 +168,15 @@ fn places_of(point: &Point, workload: &str, mut places: Vec<&TimeSpent>) -> Vec<
 
 fn counts(case: Case) -> Option<Section> {
     use Measure::*;
-    let tables: [(_, &[ElementKind], &[(&str, Measure)]); 4] = [
+    let tables: [(_, &[ElementKind], &[(&str, Measure)]); 5] = [
         ("Failure", &[ElementKind::Failure], &[("Of all requests", FailureRate), ("Rate", Throughput)]),
         ("Counter", &[ElementKind::Counter], &[("Rate", Rate), ("Per request", PerRequest)]),
         ("Rule", &[ElementKind::Rule], &[("Changes in a run", Adaptations)]),
         ("Knob", &[ElementKind::Knob], &[("Mean over time", Value)]),
+        ("Station", &[ElementKind::Station], &[("Server time provided", ServerSeconds)]),
     ];
     let blocks = tables.into_iter().flat_map(|(title, kind, measures)| {
-        let lines: Vec<_> = rows(case.point, kind).collect();
+        let lines: Vec<_> = rows(case.point, kind).filter(|row| row.get(measures[0].1).is_some()).collect();
         let lines = lines.into_iter().map(|row| {
             [row.name.into()].into_iter().chain(measures.iter().map(|(_, own)| case.cell_of(row.get(*own)))).collect()
         });

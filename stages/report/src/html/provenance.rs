@@ -27,7 +27,7 @@ pub struct InputFile {
     pub checksum: u32,
 }
 
-pub fn assumptions(study: &Study, warnings: &[&Diagnostic]) -> Section {
+pub fn assumptions(study: &Study, readings: &[(&str, usize)], warnings: &[&Diagnostic]) -> Section {
     let mut items: Vec<(String, String)> = (warnings.iter().take(MOST_WARNINGS))
         .map(|Diagnostic { message, at, hint, .. }| {
             let file = at.file.rsplit(['/', '\\']).next().unwrap_or_default();
@@ -37,11 +37,20 @@ pub fn assumptions(study: &Study, warnings: &[&Diagnostic]) -> Section {
         })
         .collect();
     if warnings.len() > MOST_WARNINGS {
-        items.push((format!("And {} more.", warnings.len() - MOST_WARNINGS), "`perfcast check` lists them".to_owned()));
+        items.push((format!("And {} more.", warnings.len() - MOST_WARNINGS), "the run prints them all".to_owned()));
     }
+    items.extend(readings.iter().map(|(meaning, values)| ((*meaning).to_owned(), count(*values, "value"))));
+    let points = &study.results.points;
+    let (simulated, settled) =
+        (|| points.iter().filter(|point| point.horizon.is_some()), |point: &Point| point.warmup > 0.0);
+    let span = match (simulated().any(settled), simulated().all(settled)) {
+        (true, true) => Some("The figures leave out the warm-up at the start of each replication."),
+        (false, false) => Some("The figures are of the whole run, from its start."),
+        _ => None,
+    };
+    items.extend(span.map(|span| (span.to_owned(), String::new())));
     let mut blocks =
         vec![if items.is_empty() { Block::Text("The run gave no warning.".to_owned()) } else { Block::List(items) }];
-    let points = &study.results.points;
     if points.iter().any(|point| point.method.is_none()) {
         blocks.push(Block::Note(format!(
             "A {} interval covers the chance in the simulation. It does not cover an error in the model or in its numbers.",
@@ -52,7 +61,7 @@ pub fn assumptions(study: &Study, warnings: &[&Diagnostic]) -> Section {
         let note = "The highest load is where a resource would be fully busy if all workloads grew alike. Response times grow steeply before that.";
         blocks.push(Block::Note(note.to_owned()));
     }
-    Section::new("Assumptions", blocks)
+    Section::new("Assumptions and warnings", blocks)
 }
 
 fn sentence(message: &str) -> String {

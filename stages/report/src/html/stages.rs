@@ -39,7 +39,14 @@ struct Sheet<'a> {
     nodes: &'a [Node],
 }
 
-pub fn tabs(stages: &[StageModel]) -> Vec<Tab<'_>> {
+/// The stage with this number, then those that its model was made from.
+pub fn lineage(stages: &[StageModel], last: Option<usize>) -> Vec<&StageModel> {
+    let find = |number: Option<usize>| stages.iter().find(|stage| Some(stage.number) == number);
+    let earlier = |stage: &&StageModel| find(stage.source.filter(|source| *source < stage.number));
+    std::iter::successors(find(last), earlier).collect()
+}
+
+pub fn tabs<'a>(stages: &'a [StageModel], lineage: &[&StageModel]) -> Vec<Tab<'a>> {
     let mut layouts = Layouts::default();
     let mut tabs = Vec::new();
     for StageModel { number, label, kind, source, drawing } in stages {
@@ -50,6 +57,9 @@ pub fn tabs(stages: &[StageModel]) -> Vec<Tab<'_>> {
             new.push(old.remove(0));
         }
         let mut notes = Vec::from_iter(drawing.is_empty().then(|| "The model has nothing to draw.".to_owned()));
+        if lineage.iter().all(|own| own.number != *number) {
+            notes.push("The results in this report do not come from this stage's model.".to_owned());
+        }
         if let Some(source) = source.filter(|_| !old.is_empty()) {
             let titles = enumerate(old.iter().map(|diagram| &diagram.title));
             notes.push(format!("Unchanged from stage {}, {}: {titles}.", source.number, source.label));

@@ -1,14 +1,13 @@
 //! The results as the sections look at them: what is swept, which points matter, and what is known exactly.
 
 use perfcast_metamodels::collections::{HashMap, IndexSet};
-use perfcast_metamodels::results::{Assignment, ElementKind, Measure, Metric, Point, Results, Status, Verdict};
+use perfcast_metamodels::results::{Assignment, ElementKind, Measure, Metric, Point, Results, Status, Swept, Verdict};
 
 use super::page::{Cell, amount};
 
 pub struct Study<'r> {
     pub results: &'r Results,
-    /// The variables that differ between points.
-    pub swept: Vec<&'r String>,
+    pub swept: Swept<'r>,
     exact: HashMap<Key<'r>, &'r Point>,
 }
 
@@ -30,13 +29,10 @@ fn key(parameters: &Assignment) -> Key<'_> {
 
 impl<'r> Study<'r> {
     pub fn new(results: &'r Results, exact: Option<&'r Results>) -> Study<'r> {
-        let all = || results.points.iter().map(|point| &point.parameters).chain(&results.missing);
-        let first = all().next().into_iter().flatten();
-        let swept = first.filter(|(name, value)| all().any(|other| other.get(*name) != Some(value)));
         let solved = exact.iter().flat_map(|exact| &exact.points).filter(|point| point.status == Status::Exact);
         Study {
             results,
-            swept: swept.map(|(name, _)| name).collect(),
+            swept: Swept::of(results),
             exact: solved.map(|point| (key(&point.parameters), point)).collect(),
         }
     }
@@ -49,7 +45,7 @@ impl<'r> Study<'r> {
 
     /// Such as `rate = 10, threads = 4`. It is empty if nothing is swept.
     pub fn label(&self, parameters: &Assignment) -> String {
-        label(parameters, &self.swept)
+        self.swept.label(parameters)
     }
 
     /// The point that is shown first: one that fails a requirement, or else the busiest that has response times.
@@ -94,11 +90,6 @@ impl Case<'_> {
     }
 }
 
-pub fn label(parameters: &Assignment, names: &[&String]) -> String {
-    let values = names.iter().filter_map(|name| Some(format!("{name} = {}", parameters.get(*name)?)));
-    values.collect::<Vec<_>>().join(", ")
-}
-
 /// At most `most` positions below `all`, with the first and the last.
 pub fn spread(all: usize, most: usize) -> impl Iterator<Item = usize> {
     let some = all.min(most);
@@ -119,7 +110,7 @@ pub fn bottleneck_load(point: &Point) -> Option<&Metric> {
     point.metric(busiest.kind, &busiest.element, Measure::Utilization)
 }
 
-pub fn busy(point: &Point) -> Option<f64> {
+fn busy(point: &Point) -> Option<f64> {
     bottleneck_load(point).and_then(size)
 }
 

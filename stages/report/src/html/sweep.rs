@@ -1,12 +1,12 @@
 //! A sweep as curves and as a table.
 
 use perfcast_metamodels::collections::{HashSet, IndexMap};
-use perfcast_metamodels::results::{ElementKind, Measure, Metric, Point, Status};
+use perfcast_metamodels::results::{Check, ElementKind, Measure, Metric, Point, Status, Swept};
 
 use super::chart::{Chart, Curve, Ink, MOST_CURVES, Mark, Sample, Stroke};
 use super::page::Holds::{Number, Words};
 use super::page::{Block, Cell, Section, Tone, table};
-use super::study::{Case, Row, Study, bottleneck_load, is_steady, label, ranked, spread, verdict, workloads};
+use super::study::{Case, Row, Study, bottleneck_load, is_steady, ranked, spread, verdict, workloads};
 use crate::results::of_run;
 
 const MOST_WORKLOADS: usize = 3;
@@ -53,12 +53,12 @@ impl<'r> Sweep<'r> {
         let values = |name: &str| {
             points.iter().map(|point| value(point, name).map(f64::to_bits)).collect::<Option<HashSet<_>>>()
         };
-        let numeric = study.swept.iter().filter_map(|name| Some((values(name)?.len(), *name)));
+        let numeric = study.swept.0.iter().filter_map(|name| Some((values(name)?.len(), *name)));
         let (_, variable) = numeric.max_by_key(|(values, _)| *values)?;
-        let others: Vec<&String> = study.swept.iter().copied().filter(|name| *name != variable).collect();
+        let others = Swept(study.swept.0.iter().copied().filter(|name| *name != variable).collect());
         let mut all: IndexMap<String, Vec<usize>> = IndexMap::default();
         for (position, point) in points.iter().enumerate() {
-            all.entry(label(&point.parameters, &others)).or_default().push(position);
+            all.entry(others.label(&point.parameters)).or_default().push(position);
         }
         let families = spread(all.len(), MOST_CURVES).filter_map(|family| all.get_index(family)).map(|(name, own)| {
             let cases = own.iter().map(|position| study.case(*position));
@@ -76,7 +76,7 @@ impl<'r> Sweep<'r> {
         for (title, measure) in [("Speed-up", Speedup), ("Execution time", ExecutionTime)] {
             charts.extend(of_run(focus, measure).map(|metric| self.chart(title.to_owned(), &[("", metric)])));
         }
-        for row in workloads {
+        for (number, row) in workloads.iter().enumerate() {
             let named = |measures: &[(&'static str, Measure)]| {
                 measures.iter().filter_map(|(name, measure)| Some((*name, row.get(*measure)?))).collect::<Vec<_>>()
             };
@@ -88,7 +88,11 @@ impl<'r> Sweep<'r> {
                 ));
             } else {
                 charts.push(self.chart(format!("Mean response time of {name}"), &named(&[("", ResponseTime)])));
-                charts.push(self.chart(format!("95th percentile of {name}"), &named(&[("", ResponseTimeP95)])));
+                // The tail of a later workload is worth a chart only if something is required of it.
+                let is_tail = |check: &Check| check.found.metric == ResponseTimeP95 && check.found.element == name;
+                if number == 0 || focus.requirements.iter().any(is_tail) {
+                    charts.push(self.chart(format!("95th percentile of {name}"), &named(&[("", ResponseTimeP95)])));
+                }
             }
             let mut throughput = self.chart(format!("Throughput of {name}"), &named(&[("", Throughput)]));
             for (number, family) in self.families.iter().enumerate() {
@@ -109,7 +113,7 @@ impl<'r> Sweep<'r> {
             charts.push(self.chart("Utilization of the busiest resources".to_owned(), &resources));
         } else {
             charts.extend(
-                resources.iter().take(2).map(|(name, own)| self.chart(format!("Utilization of {name}"), &[("", own)])),
+                resources.iter().take(1).map(|(name, own)| self.chart(format!("Utilization of {name}"), &[("", own)])),
             );
         }
 
@@ -206,32 +210,28 @@ fn lines(study: &Study, workloads: &[Row]) -> Vec<Block> {
     let line = |case: Case| {
         let point = case.point;
         let values =
-            study.swept.iter().map(|name| point.parameters.get(*name).map(ToString::to_string).unwrap_or_default());
+            study.swept.0.iter().map(|name| point.parameters.get(*name).map(ToString::to_string).unwrap_or_default());
         let tone = match point.status {
             Status::NotConverged => Tone::Doubtful,
             Status::Saturated | Status::Deadlock => Tone::Bad,
             _ => Tone::Plain,
         };
         (values.map(Cell::from))
+            .chain([
+                Cell::from(point.status.to_string()).toned(tone),
+                verdict(point).map(Cell::from).unwrap_or_default(),
+            ])
             .chain(figures.iter().map(|(_, row, measure)| case.cell(row.kind, row.name, *measure)))
             .chain([Measure::ExecutionTime, Measure::Speedup].map(|measure| case.cell_of(of_run(point, measure))))
             .chain([
                 point.bottleneck.as_ref().map(|own| Cell::name(&own.element, own.kind)).unwrap_or_default(),
                 case.cell_of(bottleneck_load(point)),
-                verdict(point).map(Cell::from).unwrap_or_default(),
-                Cell::from(point.status.to_string()).toned(tone),
             ])
             .collect()
     };
-    let rest = [
-        ("Runs for", Number),
-        ("Speed-up", Number),
-        ("Bottleneck", Words),
-        ("Busy", Number),
-        ("Requirements", Words),
-        ("Status", Words),
-    ];
-    let columns = (study.swept.iter().map(|name| (name.as_str(), Words)))
+    let rest = [("Runs for", Number), ("Speed-up", Number), ("Bottleneck", Words), ("Busy", Number)];
+    let columns = (study.swept.0.iter().map(|name| (name.as_str(), Words)))
+        .chain([("Status", Words), ("Requirements", Words)])
         .chain(figures.iter().map(|(title, ..)| (title.as_str(), Number)))
         .chain(rest);
     let (shown, all) = (study.notable(MOST_LINES), study.results.points.len());

@@ -89,7 +89,10 @@ impl Verdict {
             self.say(Tone::Doubtful, format!("`{}` is undecided: {}.", check.requirement, found(check)));
         }
         match (verdict(point), all) {
-            (Some(results::Verdict::Passed), 1) => self.say(Tone::Good, "The requirement is met."),
+            (Some(results::Verdict::Passed), 1) => self.say(
+                Tone::Good,
+                format!("`{}` is met: {}.", point.requirements[0].requirement, found(&point.requirements[0])),
+            ),
             (Some(results::Verdict::Passed), _) => self.say(Tone::Good, format!("All {all} requirements are met.")),
             _ if self.lines.is_empty() && keeps_up(point) => self.say(Tone::Good, "The system keeps up with its load."),
             _ => {}
@@ -109,6 +112,15 @@ impl Verdict {
             );
         }
         self.worst_time(point);
+        let changes = point.metrics.iter().filter(|own| own.metric == Measure::Adaptations).filter_map(|own| own.mean);
+        match changes.reduce(|sum, own| sum + own) {
+            Some(0.0) => self.say(Tone::Plain, "No rule changes anything."),
+            Some(sum) => self.say(
+                Tone::Plain,
+                format!("Rules make {} changes in a run, on average.", amount(sum, MetricUnit::Count)),
+            ),
+            None => {}
+        }
         if self.lines.is_empty() {
             self.say(Tone::Plain, "No request ends, and no resource is busy.");
         }
@@ -144,6 +156,8 @@ impl Verdict {
         if let Some(busiest) = point.bottleneck.as_ref().filter(|busiest| busiest.kind != ElementKind::Federate) {
             let busy = Cell::estimate(bottleneck_load(point)).text;
             let busy = if busy.is_empty() { busy } else { format!(", busy {busy} of the time") };
+            let busy =
+                if point.series.iter().any(|own| own.kind == ElementKind::Knob) { busy + " on average" } else { busy };
             let start = if at.is_empty() { "The".to_owned() } else { format!("At {at}, the") };
             self.say(Tone::Plain, format!("{start} bottleneck is {busiest}{busy}."));
         }
@@ -151,10 +165,12 @@ impl Verdict {
             let rates = ceiling.throughput.iter().take(MOST_OF_A_KIND);
             let rates = rates.map(|(name, rate)| format!("{} of `{name}`", amount(*rate, MetricUnit::PerSecond)));
             let more = if ceiling.throughput.len() > MOST_OF_A_KIND { ", and so on" } else { "" };
-            let (factor, there) =
-                (amount(ceiling.factor, MetricUnit::Ratio), if at.is_empty() { "now" } else { "there" });
-            let rates = rates.collect::<Vec<_>>().join(", ");
-            self.say(Tone::Plain, format!("The highest load is {factor} times what is served {there}: {rates}{more}."));
+            let rates = rates.collect::<Vec<_>>().join(" with ");
+            let (factor, which) =
+                (amount(ceiling.factor, MetricUnit::Ratio), if at.is_empty() { "this" } else { "that" });
+            // A saturated system serves less than its load, so the factor is not of that.
+            let times = if is_steady(point) { format!(", {factor} times {which} load") } else { String::new() };
+            self.say(Tone::Plain, format!("The design sustains no more than {rates}{more}{times}."));
         }
     }
 
@@ -169,7 +185,7 @@ impl Verdict {
             let name = &series.element;
             self.say(
                 Tone::Plain,
-                format!("At worst, in the slice of time up to {time}, those of `{name}` take {mean} on average."),
+                format!("In the worst slice of time, which ends at {time}, those of `{name}` take {mean} on average."),
             );
         }
     }
