@@ -5,6 +5,7 @@ mod export;
 mod federation;
 mod network;
 mod read;
+mod report;
 mod require;
 mod simulate;
 mod supply;
@@ -55,13 +56,14 @@ const PARAMETERIZE: &str = "parameterize";
 const REQUIRE: &str = "require";
 pub const SIMULATE: &str = "simulate";
 
-pub const REGISTRY: [Registration; 16] = [
+pub const REGISTRY: [Registration; 17] = [
     Registration { name: REQUIRE, advances: None, build: require::build },
     Registration { name: ASSEMBLE, advances: Some((Kind::Pcm, Kind::Eqn)), build: assemble },
     Registration { name: "attach", advances: None, build: network::attach },
     Registration { name: ADAPT, advances: None, build: network::adapt },
     Registration { name: SUPPLY, advances: None, build: supply::build },
     Registration { name: "annotate", advances: None, build: annotate::build },
+    Registration { name: "report", advances: None, build: report::build },
     Registration { name: "partition", advances: Some((Kind::Sysml, Kind::Partition)), build: federation::partition },
     Registration { name: PROFILE, advances: Some((Kind::Partition, Kind::Profile)), build: federation::profile },
     Registration { name: FEDERATE, advances: Some((Kind::Profile, Kind::Federation)), build: federation::federate },
