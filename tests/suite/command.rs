@@ -23,7 +23,7 @@ fn a_model_gets_the_default_pipeline_and_a_folder_of_its_name() {
     let files = files_in(scratch.path("out/my model"));
     let names: Vec<&str> = files.iter().map(|file| file_name(file)).collect();
     let stages = ["01-read.yaml", "02-platform.yaml", "03-topology.yaml", "04-parameterize.yaml", "05-simulate.yaml"];
-    assert_eq!(names, [&stages[..], &["pipeline.yaml", "results.csv", "results.json"]].concat());
+    assert_eq!(names, [&stages[..], &["pipeline.yaml", "report.html", "results.csv", "results.json"]].concat());
 }
 
 #[test]

@@ -38,7 +38,8 @@ fn encodings_and_the_namespaces_of_each_version_give_the_same_network() {
             .into()
     });
     assert_eq!(network(&[&older.path("model")]), expected);
-    assert_eq!(network(&["fixtures/library/library.usagemodel"]), expected);
+    // Only a folder brings its objectives.
+    assert_eq!(network(&["fixtures/library/library.usagemodel"]), expected.split("\nrequirements:").next().unwrap());
 }
 
 #[test]
