@@ -17,10 +17,12 @@
 
 use std::fmt;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::parameters::Values;
 use perfcast_metamodels::{Diagnostic, Failed, Location, Model};
+use perfcast_pipeline::custom::CustomStage;
 use perfcast_pipeline::{Mode, Pipeline, Request, Unmonitored, Workspace};
 use perfcast_report::Colour;
 
@@ -40,6 +42,13 @@ pub mod interpreters {
         Answer, BUILT_IN, Counter, Failure, Flow, Interpreter, NodeKind, Replica, Selector, Site, Stale, Station, Step,
         Wait,
     };
+}
+
+pub mod stages {
+    #![doc = include_str!("../docs/library.md")]
+
+    pub use perfcast_pipeline::custom::{Call, Kind};
+    pub use serde_json::{Value, json};
 }
 
 /// A run of a pipeline, or of the default pipeline for a model.
@@ -108,6 +117,20 @@ impl Run {
         self
     }
 
+    /// Adds a stage that the pipeline can name. It takes the place of a built-in one of that name.
+    pub fn stage(
+        mut self,
+        name: &str,
+        takes: stages::Kind,
+        gives: stages::Kind,
+        transform: impl Fn(stages::Value, &mut stages::Call<'_>) -> Result<stages::Value, String> + Send + Sync + 'static,
+    ) -> Run {
+        self.request
+            .stages
+            .insert(0, CustomStage { name: name.to_owned(), takes, gives, transform: Arc::new(transform) });
+        self
+    }
+
     /// Saves every stage's model and the results in this folder.
     pub fn out(mut self, folder: impl Into<PathBuf>) -> Run {
         self.request.out = Some(folder.into());
@@ -143,7 +166,7 @@ impl Run {
             }
         }
         match Pipeline::open(&[self.input], &self.request, workspace)?.run(
-            Mode::Run,
+            Mode::Run(None),
             workspace,
             &Unmonitored,
             |_| (),

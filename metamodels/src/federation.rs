@@ -2,6 +2,7 @@
 //!
 //! Each model holds the one before it, so that a saved one is all that the later stages need.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::collections::HashMap;
@@ -19,7 +20,7 @@ pub const MESSAGE_SIZE: &str = "message_size";
 /// A design that declares it gets a speed-up among its results.
 pub const SEQUENTIAL_TIME: &str = "T_sequential";
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Partition {
     /// The parts of each federate.
@@ -30,7 +31,7 @@ pub struct Partition {
     pub system: System,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Profile {
     /// The logical time that the simulation runs to. It is not known if the user gave the counts.
@@ -41,7 +42,7 @@ pub struct Profile {
 }
 
 /// What one federate does in a run.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Counts {
     /// The least time between an event and a message that it causes. None if the federate sends nothing.
@@ -65,7 +66,7 @@ pub struct Counts {
 }
 
 /// A UML design, and the simulation that it runs.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Design {
     pub uml: uml::Model,

@@ -22,6 +22,7 @@ pub mod quantity;
 mod reach;
 pub mod requirement;
 pub mod results;
+mod schema;
 pub mod sysml;
 pub mod timeline;
 pub mod topology;
@@ -47,6 +48,8 @@ macro_rules! serde_as_text {
                 }
             }
         }
+
+        crate::schema::as_in!($type, { "type": ["string", "number"] });
 
         impl<'de> serde::Deserialize<'de> for $type {
             fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

@@ -1,5 +1,6 @@
 //! The horizontal schema: the hosts, the networks between them, and what runs where.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::eqn::Discipline;
@@ -9,7 +10,7 @@ use crate::trace::Trace;
 use crate::uml::Behavior;
 use crate::{Diagnostics, Located, Name, Named, is_default};
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Schema {
     /// Whether it is the platform of an HLA federation.
@@ -34,7 +35,7 @@ pub struct Schema {
     pub behavior: Behavior,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Host {
     /// `delay` for a node that is no `GaExecHost`: nothing contends there.
@@ -45,7 +46,7 @@ pub struct Host {
     pub speed: Option<Tag>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Network {
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -57,13 +58,13 @@ pub struct Network {
     pub channels: Option<Tag>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Pool {
     pub size: Tag,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Placement {
     /// More than one if the classifier is deployed more than once.

@@ -1,5 +1,6 @@
 //! A system to be simulated: parts that serve jobs, and the flows between them.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::eqn::END;
@@ -7,7 +8,7 @@ use crate::expr::Expr;
 use crate::parameters::Parameters;
 use crate::{Diagnostics, Located, Name, Named};
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct System {
     /// The block that the system is.
@@ -25,7 +26,7 @@ pub struct System {
 }
 
 /// It serves its jobs first come, first served.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Part {
     /// Its type.
@@ -45,7 +46,7 @@ pub struct Part {
 }
 
 /// The flows from a part that have no `prob` share what is left. If there is none, what is left leaves the system.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Flow {
     pub from: Name,

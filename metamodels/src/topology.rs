@@ -1,5 +1,6 @@
 //! A queueing network whose structure is settled and whose numbers are still MARTE values.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::expr::Expr;
@@ -9,7 +10,7 @@ use crate::{Diagnostics, eqn};
 pub type Topology = eqn::Network<Unbound>;
 
 /// The tags that a number of the network will be made from.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub enum Unbound {
     /// The time that a step takes.

@@ -1,8 +1,9 @@
 //! The commands and their flags.
 
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::parameters::{Parameters, Values};
 use perfcast_metamodels::{Located, Name};
@@ -35,17 +36,62 @@ pub enum Command {
     /// Write a pipeline for a model, with a blank for every value that the model lacks
     Init {
         /// The model, or the XMI files of one model
-        #[arg(required = true, value_name = "MODEL")]
+        #[arg(required_unless_present = "example", value_name = "MODEL")]
         model: Vec<PathBuf>,
-        /// The pipeline's file, which must not exist yet [default: <name of the model>.pipeline.yaml]
-        #[arg(long, value_name = "FILE")]
+        /// Write the example pipelines and their models instead
+        #[arg(long, conflicts_with = "model")]
+        example: bool,
+        /// The pipeline's file, or the examples' folder. Nothing is replaced [default: <name of the model>.pipeline.yaml, or perfcast-examples]
+        #[arg(long, value_name = "PATH")]
         out: Option<PathBuf>,
     },
     /// Show an input or a saved model
     Inspect(super::inspect::Inspect),
+    /// Split a sweep into shards that any scheduler can run
+    Plan {
+        #[command(flatten)]
+        job: Box<Job>,
+        /// The most shards [default: 100]
+        #[arg(long, value_name = "N")]
+        shards: Option<NonZeroUsize>,
+    },
+    /// Simulate the points of one shard that it does not have yet
+    Shard {
+        /// The output folder of `plan`
+        #[arg(value_name = "DIR")]
+        folder: PathBuf,
+        /// From 1
+        number: usize,
+        /// The threads to simulate on [default: one for each core]
+        #[arg(long, value_name = "N", value_parser = value)]
+        threads: Option<Located<Expr>>,
+    },
+    /// Finish a planned run from its shards
+    Merge {
+        /// The output folder of `plan`
+        #[arg(value_name = "DIR")]
+        folder: PathBuf,
+        /// Print the results document in place of the table
+        #[arg(long)]
+        json: bool,
+    },
+    /// List the stages of a pipeline, or the options of one
+    Stages {
+        name: Option<String>,
+        /// Print the whole reference in Markdown
+        #[arg(long, conflicts_with = "name")]
+        markdown: bool,
+    },
+    /// Print the JSON Schema of a kind of file, for an editor
+    Schema {
+        /// Such as `pipeline`, `eqn` or `results`
+        kind: String,
+    },
+    /// Print the script that completes perfcast's arguments in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Input {
     /// A pipeline, a model, a queueing network or a saved file; the files of one model; or the folder of a Palladio model
     #[arg(required = true, value_name = "INPUT")]
@@ -59,18 +105,52 @@ pub struct Input {
     /// Simulate the failures that a Palladio model describes
     #[arg(long)]
     failures: bool,
+    /// Compute the results by queueing theory, in place of simulating
+    #[arg(long)]
+    solve: bool,
+    /// Check a condition, such as `Checkout.response_time_p95 < 300 ms`, and those of the model. Exit with 1 if one fails
+    #[arg(long, value_name = "CONDITION", num_args = 0..=1)]
+    require: Option<Vec<String>>,
+    /// Search for the fewest servers, tokens or replicas that meet the requirements, such as `cpu.servers`
+    #[arg(long, value_name = "KNOB")]
+    smallest: Vec<String>,
+    /// Search for the highest rate or population that meets them, such as `visitors.rate`
+    #[arg(long, value_name = "KNOB")]
+    highest: Vec<String>,
 }
 
 #[derive(Args)]
 pub struct Run {
     #[command(flatten)]
-    pub input: Input,
-    /// The folder for each stage's model and the results [default: out/<name of the input>]
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
+    pub job: Job,
     /// Print the results document in place of the table
     #[arg(long)]
     pub json: bool,
+    /// Where the points of a sweep are simulated
+    #[arg(long, value_enum, default_value_t = Executor::Local)]
+    pub executor: Executor,
+    /// With slurm, the most tasks of the job array [default: 100]
+    #[arg(long, value_name = "N")]
+    pub shards: Option<NonZeroUsize>,
+    /// With slurm, an argument for sbatch, such as `--partition=long`
+    #[arg(long, value_name = "ARGUMENT", allow_hyphen_values = true)]
+    pub sbatch: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Executor {
+    Local,
+    Slurm,
+}
+
+/// What a run is to find, wherever it runs.
+#[derive(Args, Clone)]
+pub struct Job {
+    #[command(flatten)]
+    pub input: Input,
+    /// The folder for each stage's model and the results [default: out/<name of the input>]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
     /// The widest acceptable interval, as a share of its mean [default: 0.05]
     #[arg(long, value_name = "RATIO", value_parser = value)]
     precision: Option<Located<Expr>>,
@@ -82,7 +162,7 @@ pub struct Run {
     seed: Option<u64>,
     /// The threads to simulate on [default: one for each core]
     #[arg(long, value_name = "N", value_parser = value)]
-    threads: Option<Located<Expr>>,
+    pub threads: Option<Located<Expr>>,
     /// The number of replications [default: as many as the precision needs]
     #[arg(long, value_name = "N", value_parser = value)]
     replications: Option<Located<Expr>>,
@@ -119,15 +199,26 @@ impl Input {
     pub fn request(&self) -> Request {
         let mut settings = Parameters::default();
         self.set.iter().for_each(|(name, values)| settings.set(name, values.clone()));
-        Request { settings, until: self.until.clone().map(Name::from), failures: self.failures, ..Request::default() }
+        Request {
+            settings,
+            until: self.until.clone().map(Name::from),
+            failures: self.failures,
+            solve: self.solve,
+            require: self.require.clone(),
+            smallest: self.smallest.clone(),
+            highest: self.highest.clone(),
+            ..Request::default()
+        }
     }
 }
 
-impl Run {
-    pub fn request(self) -> Request {
-        let Run {
-            input,
-            out,
+impl Job {
+    pub fn out(&self) -> PathBuf {
+        self.out.clone().unwrap_or_else(|| Path::new("out").join(self.input.input[0].file_stem().unwrap_or_default()))
+    }
+
+    pub fn request(&self) -> Request {
+        let Job {
             seed,
             precision,
             confidence,
@@ -139,24 +230,21 @@ impl Run {
             interval,
             log,
             trace,
-            json: _,
-        } = self;
-        Request {
-            simulate: SimulateOptions {
-                seed,
-                precision,
-                confidence,
-                replications,
-                horizon,
-                warmup,
-                budget,
-                threads,
-                interval,
-                log,
-                trace,
-            },
-            out: out.or_else(|| Some(Path::new("out").join(input.input[0].file_stem().unwrap_or_default()))),
-            ..input.request()
-        }
+            ..
+        } = self.clone();
+        let simulate = SimulateOptions {
+            seed,
+            precision,
+            confidence,
+            replications,
+            horizon,
+            warmup,
+            budget,
+            threads,
+            interval,
+            log,
+            trace,
+        };
+        Request { simulate, out: Some(self.out()), ..self.input.request() }
     }
 }

@@ -1,26 +1,26 @@
 //! Turns a command line into a pipeline's run, and its outcome into text and an exit status.
 
 mod arguments;
+mod examples;
 mod inspect;
 mod progress;
+mod reference;
+mod run;
+mod shards;
+mod slurm;
 mod terminal;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Parser;
-use perfcast_formats::{DocumentKind, to_json};
-use perfcast_metamodels::results::{Point, Status, Verdict};
-use perfcast_metamodels::{Failed, Location, Model};
-use perfcast_pipeline::{Mode, Monitor, Pipeline, SavedRun, Unmonitored, Workspace, compare};
+use perfcast_metamodels::Failed;
+use perfcast_pipeline::{Mode, Pipeline, SavedRun, Unmonitored, Workspace, compare};
 use perfcast_report::summary;
 
-use self::arguments::{Arguments, Command, Input, Run};
-use self::progress::{INTERRUPTED, Progress};
+use self::arguments::{Arguments, Command, Input};
 use self::terminal::Printer;
 
-/// A deadlock, or a requirement that has failed.
-const FLAWED: u8 = 1;
 const BAD_INPUT: u8 = 2;
 
 /// What a command that has not failed prints, and how it exits.
@@ -36,59 +36,28 @@ impl From<String> for Answer {
 }
 
 pub fn main() -> ExitCode {
-    let (mut workspace, mut printer) = (Workspace::default(), Printer::default());
+    let (workspace, mut printer) = (&mut Workspace::default(), Printer::default());
     let answer = match Arguments::parse().command {
-        Command::Run(arguments) => run(*arguments, &mut workspace, &mut printer),
-        Command::Check(input) => check(&input, &mut workspace).map(Answer::from),
-        Command::Diff { a, b } => diff(&a, &b, &mut workspace).map(Answer::from),
-        Command::Init { model, out } => init(&model, out, &mut workspace).map(Answer::from),
-        Command::Inspect(arguments) => inspect::inspect(&arguments, &mut workspace).map(Answer::from),
+        Command::Run(arguments) => run::run(&arguments, workspace, &mut printer),
+        Command::Plan { job, shards } => shards::plan(&job, shards, workspace).map(Answer::from),
+        Command::Shard { folder, number, threads } => shards::shard(&folder, number, threads, workspace),
+        Command::Merge { folder, json } => shards::merge(&folder, json, workspace, &mut printer),
+        Command::Check(input) => check(&input, workspace).map(Answer::from),
+        Command::Diff { a, b } => diff(&a, &b, workspace).map(Answer::from),
+        Command::Init { example: true, out, .. } => examples::write(out, &mut workspace.diagnostics).map(Answer::from),
+        Command::Init { model, out, .. } => init(&model, out, workspace).map(Answer::from),
+        Command::Inspect(arguments) => inspect::inspect(&arguments, workspace).map(Answer::from),
+        Command::Stages { name, markdown } => {
+            reference::stages(name, markdown, &mut workspace.diagnostics).map(Answer::from)
+        }
+        Command::Schema { kind } => reference::schema(&kind, &mut workspace.diagnostics).map(Answer::from),
+        Command::Completions { shell } => Ok(reference::completions(shell).into()),
     };
-    printer.catch_up(&workspace);
+    printer.catch_up(workspace);
     let status =
         answer.and_then(|answer| terminal::print(&answer.text, &mut workspace.diagnostics).and(Ok(answer.status)));
-    printer.finish(&workspace);
+    printer.finish(workspace);
     ExitCode::from(status.unwrap_or(BAD_INPUT))
-}
-
-fn run(arguments: Run, workspace: &mut Workspace, printer: &mut Printer) -> Result<Answer, Failed> {
-    let (input, json) = (arguments.input.input.clone(), arguments.json);
-    let request = arguments.request();
-    let pipeline = Pipeline::open(&input, &request, workspace)?;
-    let progress = Progress::new();
-    let show = |workspace: &Workspace| progress.suspend(|| printer.catch_up(workspace));
-    let model = progress.during(|| pipeline.run(Mode::Run, workspace, &progress, show))?;
-
-    let (finished, missing) =
-        if let Model::Results(results) = &model { (&results.points[..], results.missing.len()) } else { (&[][..], 0) };
-    let status = if progress.is_cancelled() {
-        let message = match &model {
-            Model::Results(_) => {
-                format!("interrupted: {} finished points are kept, and {missing} are missing", finished.len())
-            }
-            _ => format!("interrupted after the {} model; the results are missing", model.kind()),
-        };
-        workspace.diagnostics.warn(
-            &Location::default(),
-            message,
-            "the same command gives the same figures again, and the rest",
-        );
-        INTERRUPTED
-    } else if finished.iter().any(is_flawed) {
-        FLAWED
-    } else {
-        0
-    };
-    let text = match (json, &request.out) {
-        (true, _) => to_json(DocumentKind::Model(model.kind()), &model),
-        (false, Some(out)) => format!("{}Each stage's output is in {}\n", summary(&model), out.display()),
-        (false, None) => summary(&model),
-    };
-    Ok(Answer { text, status })
-}
-
-fn is_flawed(point: &Point) -> bool {
-    point.status == Status::Deadlock || point.requirements.iter().any(|check| check.verdict == Verdict::Failed)
 }
 
 fn check(input: &Input, workspace: &mut Workspace) -> Result<String, Failed> {
@@ -97,7 +66,7 @@ fn check(input: &Input, workspace: &mut Workspace) -> Result<String, Failed> {
     Ok(format!("{}\nNo errors.\n", summary(&model)))
 }
 
-fn diff(a: &std::path::Path, b: &std::path::Path, workspace: &mut Workspace) -> Result<String, Failed> {
+fn diff(a: &Path, b: &Path, workspace: &mut Workspace) -> Result<String, Failed> {
     let (a, b) = (SavedRun::open(a, workspace)?, SavedRun::open(b, workspace)?);
     Ok(perfcast_report::comparison(&compare([&a.results, &b.results]), &a.edits(&b)))
 }

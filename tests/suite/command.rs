@@ -147,7 +147,7 @@ fn a_cancelled_sweep_keeps_the_points_that_it_has_finished() {
     let mut request = Request { out: Some(scratch.path("cut").into()), ..Request::default() };
     request.simulate.threads = Some("1".parse::<perfcast_metamodels::expr::Expr>().unwrap().into());
     let pipeline = Pipeline::open(&["pipelines/central-server.yaml".into()], &request, &mut workspace).unwrap();
-    let model = pipeline.run(Mode::Run, &mut workspace, &CancelAtThirdPoint(false.into()), |_| ()).unwrap();
+    let model = pipeline.run(Mode::Run(None), &mut workspace, &CancelAtThirdPoint(false.into()), |_| ()).unwrap();
     assert!(perfcast_report::summary(&model).contains("Missing: 1 of 3 points (users = 50)"));
 
     answer(&["run", "pipelines/central-server.yaml", "--out", &scratch.path("whole")]);

@@ -1,6 +1,7 @@
 //! End-to-end tests. They are one program, so that the workspace is linked once.
 
 mod adaptation;
+mod advice;
 mod annotate;
 mod bad_input;
 mod command;
@@ -10,7 +11,10 @@ mod diff;
 mod failures;
 mod federation;
 mod interpreters;
+mod jmt;
+mod manual;
 mod marte;
+mod omnet;
 mod palladio;
 mod pipelines;
 mod properties;
@@ -19,6 +23,8 @@ mod report;
 mod requirements;
 mod routing;
 mod sequence;
+mod shards;
+mod solver;
 mod spt;
 mod supply;
 mod support;

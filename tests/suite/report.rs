@@ -41,8 +41,8 @@ fn render(results: &Results, exact: Option<&Results>) -> String {
 
 /// A point with one workload, and the mean and the interval of its response time.
 fn point(mut parameters: Value, status: &str, [mean, low, high]: [Option<f64>; 3]) -> Value {
-// The value of a variable is read from text.
-parameters.as_object_mut().unwrap().values_mut().for_each(|value| *value = value.to_string().into());
+    // The value of a variable is read from text.
+    parameters.as_object_mut().unwrap().values_mut().for_each(|value| *value = value.to_string().into());
     let metric = json!({
         "kind": "workload", "element": "w", "metric": "response_time", "unit": "s", "mean": mean, "low": low, "high": high
     });

@@ -110,6 +110,15 @@ pub fn run_stages(files: &[(&str, &str)], stages: &str) -> Outcome {
     try_stages(files, stages).unwrap_or_else(|error| panic!("{error}\n{stages}")).into()
 }
 
+/// Exports a network to `file`, and gives the texts of the `written` files or else the errors.
+pub fn exported<const N: usize>(body: &str, file: &str, written: [&str; N]) -> Result<[String; N], String> {
+    let scratch = Scratch::new();
+    scratch.write("model", format!("perfcast: eqn/1\n{body}"));
+    let pipeline = scratch.write("pipeline", format!("perfcast: pipeline/1\nstages: [read: {{file: model}}, export: {{file: {file}}}]"));
+    let output = perfcast(&["run", &pipeline, "--out", &scratch.path("out")]);
+    if output.status == 0 { Ok(written.map(|name| scratch.read(&format!("out/{name}")))) } else { Err(output.stderr) }
+}
+
 /// Runs a model that is given as text, with these options for `simulate`.
 pub fn try_predict(model: &str, options: &str) -> Result<Prediction, perfcast::Error> {
     let transformations = match model.lines().next() {

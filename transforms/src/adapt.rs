@@ -4,10 +4,11 @@ use perfcast_metamodels::collections::IndexMap;
 use perfcast_metamodels::eqn::{Action, Curve, Host, Knob, Load, Network, Next, Property, Rule, is_copy_of};
 use perfcast_metamodels::expr::{Bindings, Expr, Family, Operator};
 use perfcast_metamodels::{Diagnostics, Failed, Located, Name, Named, enumerate, suggest};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 /// Each of its parts replaces the network's own of the same name.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Adaptation {
     /// The values that knobs start with.

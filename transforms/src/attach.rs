@@ -5,10 +5,11 @@ use perfcast_metamodels::eqn::{Action, END, Extras, Network, Next, Node};
 use perfcast_metamodels::expr::{Expr, SyntaxError};
 use perfcast_metamodels::trace::Rule;
 use perfcast_metamodels::{Diagnostics, Failed, Located, Name, Named, UniqueNames, suggest};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 /// What comes before a node's own action, in this order. A variable that has the name of a tag stands for that tag.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Attachment {
     pub demand: Option<Located<Expr>>,

@@ -7,10 +7,11 @@ use perfcast_metamodels::federation::Partition;
 use perfcast_metamodels::quantity::Dimension;
 use perfcast_metamodels::sysml::{Flow, Part, System};
 use perfcast_metamodels::{Diagnostics, Failed, Located, Name, Named, UniqueNames, enumerate, suggest};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 /// Numbers that a pipeline gives to a system. They override the model's.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Supply {
     /// By a part's name or the end of its path, or by a block's name for all its parts.

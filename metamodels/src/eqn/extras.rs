@@ -1,5 +1,6 @@
 //! The keys that only some nodes have: for variables, guards, hosts, failures and stereotypes.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{Located, Name, Named};
@@ -13,15 +14,17 @@ pub const ANY_FAILURE: &str = "any";
 pub type Assignments<V> = Named<Located<V>>;
 
 /// How a choice picks its branch, if not by chance. All but the first compare the stations that the branches serve at.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Policy {
     RoundRobin,
     /// The fewest jobs, those in service included.
     ShortestQueue,
-    /// This and the next two go by the mean so far.
+    /// The lowest utilization so far.
     LeastUtilized,
+    /// An empty station, and then the lowest mean response time so far: of the branch's `step`, if it has one.
     ShortestResponse,
+    /// An empty station, and then the lowest mean service time.
     FastestService,
 }
 

@@ -17,6 +17,7 @@ mod workload;
 
 use std::sync::LazyLock;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use adaptation::{
@@ -38,8 +39,9 @@ use crate::trace::Trace;
 use crate::{Located, Name, Named, is_default};
 
 /// `V` is what stands where a number belongs.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, bound(serialize = "V: Serialize + Clone", deserialize = "V: Deserialize<'de>"))]
+#[schemars(bound = "V: JsonSchema + Serialize + Clone")]
 pub struct Network<V = Expr> {
     #[serde(skip_serializing_if = "Parameters::is_empty")]
     pub parameters: Parameters,
@@ -68,7 +70,7 @@ pub struct Network<V = Expr> {
     pub trace: Trace,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Derivation {
     /// In base units. None if it differs between the points of a sweep.
@@ -78,7 +80,7 @@ pub struct Derivation {
     pub inputs: Parameters,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Station<V> {
     #[serde(default, skip_serializing_if = "is_default")]
@@ -94,7 +96,7 @@ pub struct Station<V> {
 }
 
 /// A station is up and down in turn, for exponential times with these means. A job that finds it down fails.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Outages<V> {
     pub mttf: Located<V>,
@@ -103,7 +105,7 @@ pub struct Outages<V> {
     pub failure: Option<Name>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Discipline {
     #[default]
@@ -120,7 +122,7 @@ pub enum Discipline {
     Delay,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Pool<V> {
     pub tokens: Located<V>,

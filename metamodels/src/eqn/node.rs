@@ -3,6 +3,7 @@
 use std::fmt;
 use std::marker::PhantomData;
 
+use schemars::JsonSchema;
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -13,8 +14,9 @@ use crate::{Located, Name, Named};
 /// The name that ends a flow. No node can have it.
 pub const END: &str = "end";
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "Fields<V>", into = "Fields<V>", bound(serialize = "V: Serialize + Clone"))]
+#[schemars(bound = "V: JsonSchema")]
 pub struct Node<V> {
     pub action: Action<V>,
     /// Overrides the job's priority for this node and for all that it calls.
@@ -172,7 +174,7 @@ impl<V> Node<V> {
 /// Declares a node as it is written: every key is optional, and those present say which kind it is.
 macro_rules! fields {
     ($($key:ident: $type:ty,)*) => {
-        #[derive(Serialize, Deserialize)]
+        #[derive(Serialize, Deserialize, JsonSchema)]
         #[serde(deny_unknown_fields)]
         struct Fields<V> {
             $(#[serde(skip_serializing_if = "Option::is_none")] $key: Option<$type>,)*

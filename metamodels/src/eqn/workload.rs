@@ -1,11 +1,13 @@
 //! Where requests come from.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{Located, Name};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "Fields<V>", into = "Fields<V>", bound(serialize = "V: Serialize + Clone"))]
+#[schemars(bound = "V: JsonSchema")]
 pub struct Workload<V> {
     pub load: Load<V>,
     /// The larger goes first.
@@ -65,7 +67,7 @@ impl<V> Workload<V> {
 }
 
 /// A workload as it is written: its keys say which kind it is.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Fields<V> {
     #[serde(skip_serializing_if = "Option::is_none")]

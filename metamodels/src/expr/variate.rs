@@ -59,6 +59,13 @@ impl Variate {
         }
     }
 
+    /// For a draw between two variates: the chance of the first, and both.
+    pub fn as_mixture(&self) -> Option<(f64, &Variate, &Variate)> {
+        let Variate::Choice(parts) = self else { return None };
+        let [Variate::Draw(Distribution::Binomial { prob, trials: 1 }), yes, no] = &**parts else { return None };
+        Some((*prob, yes, no))
+    }
+
     pub fn is_zero(&self) -> bool {
         self.range() == (0.0, 0.0)
     }
@@ -73,12 +80,10 @@ impl Variate {
                 Some(operator.apply(left.mean()?, right.mean()?))
             }
             Variate::Binary(Operator::Divide, left, right) => Some(left.mean()? / right.as_constant()?),
-            Variate::Choice(parts) => match &**parts {
-                [Variate::Draw(Distribution::Binomial { prob, trials: 1 }), yes, no] => {
-                    Some(prob * yes.mean()? + (1.0 - prob) * no.mean()?)
-                }
-                _ => None,
-            },
+            Variate::Choice(_) => {
+                let (chance, yes, no) = self.as_mixture()?;
+                Some(chance * yes.mean()? + (1.0 - chance) * no.mean()?)
+            }
             Variate::Table(table) => Some(table.bins().map(Bin::weight).sum()),
             Variate::Apply(..) | Variate::Binary(..) | Variate::Compound(..) | Variate::Local(_) => None,
         }
@@ -93,12 +98,9 @@ impl Variate {
             Variate::Draw(Distribution::Binomial { .. } | Distribution::Poisson { .. }) => {
                 self.mean().map(|mean| (mean.min(1.0), mean)).into_iter().collect()
             }
-            Variate::Choice(parts) => match &**parts {
-                [Variate::Draw(Distribution::Binomial { prob, trials: 1 }), yes, no] => {
-                    scaled(yes, *prob, *prob).chain(scaled(no, 1.0 - prob, 1.0 - prob)).collect()
-                }
-                _ => Vec::new(),
-            },
+            Variate::Choice(_) => self.as_mixture().map_or(Vec::new(), |(chance, yes, no)| {
+                scaled(yes, chance, chance).chain(scaled(no, 1.0 - chance, 1.0 - chance)).collect()
+            }),
             // Many small bins that lie side by side are no rarity.
             Variate::Table(table) => {
                 let mut rarer = 0.0;

@@ -11,6 +11,7 @@ mod variable;
 
 use std::sync::LazyLock;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use nfp::{Nfp, Source, Statistic};
@@ -27,7 +28,7 @@ pub type Tag = Located<Nfp>;
 /// Everything that stereotypes say about one element.
 ///
 /// The tags are not grouped by stereotype, because derived profiles carry the same tags under other stereotypes.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
 pub struct Annotation {
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -93,7 +94,7 @@ pub struct Annotation {
     pub other: Named<String>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(from = "String", into = "String")]
 pub enum Stereotype {
     GaExecHost,
@@ -137,7 +138,7 @@ impl Stereotype {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub enum SchedPolicy {
     #[serde(rename = "FIFO")]
     Fifo,

@@ -1,5 +1,6 @@
 //! What users and components do. Usage scenarios and service effect specifications have the same actions here.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Specification, sparse};
@@ -9,7 +10,7 @@ use crate::{Located, Name, Named};
 /// In the order in which they run. Names are unique in the model.
 pub type Behavior = Vec<Action>;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
 pub enum Effect {
     Work(Work),

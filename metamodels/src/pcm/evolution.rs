@@ -1,5 +1,6 @@
 //! Usage evolution, and the curves of the Descartes Load Intensity Model that it follows.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::sparse;
@@ -34,7 +35,7 @@ sparse! {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Combination {
     Add(Curve),
@@ -43,7 +44,7 @@ pub enum Combination {
 }
 
 /// What a segment's curve takes for time 0.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Clock {
     #[default]
@@ -53,7 +54,7 @@ pub enum Clock {
     Root,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
 pub enum Form {
     Constant(f64),
@@ -95,7 +96,7 @@ pub enum Form {
     },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Growth {
     Linear,

@@ -9,6 +9,7 @@ mod monitoring;
 mod scaling;
 pub mod stoex;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use behavior::{
@@ -28,7 +29,7 @@ pub type Specification = Located<stoex::Text>;
 macro_rules! sparse {
     ($($(#[$doc:meta])* pub struct $name:ident { $($(#[$note:meta])* $field:ident: $type:ty,)* ; $($(#[$remark:meta])* $optional:ident: $kind:ty,)* })*) => {$(
         $(#[$doc])*
-        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
         #[serde(deny_unknown_fields)]
         pub struct $name {
             $($(#[$note])* pub $field: $type,)*
@@ -162,14 +163,14 @@ sparse! {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
 pub enum Workload {
     Open { interarrival: Specification },
     Closed { population: u32, think: Specification },
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
 pub enum Port {
     /// A role of the composition itself.
@@ -179,7 +180,7 @@ pub enum Port {
     Channel(Name),
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Scheduling {
     ProcessorSharing,

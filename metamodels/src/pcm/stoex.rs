@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::expr::{Operator, SyntaxError};
@@ -14,7 +15,7 @@ const MOST_PARTS: usize = 2000;
 const CHARACTERISATIONS: [&str; 5] = ["VALUE", "BYTESIZE", "NUMBER_OF_ELEMENTS", "TYPE", "STRUCTURE"];
 const HINT: &str = "an expression looks like `2 * file.BYTESIZE + Exp(0.5)` or `IntPMF[(1;0.3)(2;0.7)]`";
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(transparent)]
 pub struct Text(pub String);
 

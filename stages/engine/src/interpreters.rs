@@ -304,6 +304,10 @@ impl Registry {
         self.0.push(Registration { selector, priority, prepare: Arc::new(move |site| Ok(Arc::new(prepare(site)?))) });
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub(crate) fn iter(&self) -> impl Iterator<Item = &Registration> {
         self.0.iter()
     }

@@ -14,8 +14,9 @@ mod settings;
 mod statistics;
 mod timeline;
 
-pub use experiment::{fingerprint, simulate, sweep};
+pub use experiment::{bottleneck, ceiling, fingerprint, simulate, sweep};
 pub use playback::{Playback, Script, Visit};
-pub use settings::{Monitor, Settings, Unmonitored};
+pub use sampler::StableHash;
+pub use settings::{Monitor, Recall, Settings, Unmonitored};
 pub use statistics::{Ratio, compare, metric, student_t, tidy};
 pub use timeline::timeline;

@@ -104,6 +104,21 @@ pub trait Monitor: Sync {
 
     /// `share` of the work now planned for this point is done. It can fall when more is planned.
     fn progress(&self, _point: usize, _share: f64) {}
+
+    /// It is asked before each point. The warnings of a point that it knows go into `notes`.
+    fn recall(&self, _point: usize, _notes: &mut Diagnostics) -> Recall {
+        Recall::Simulate
+    }
+
+    fn finished(&self, _point: usize, _found: &Point, _notes: &Diagnostics) {}
+}
+
+/// What to do about a point of a sweep.
+pub enum Recall {
+    Simulate,
+    /// It is left to another process.
+    Skip,
+    Finished(Box<Point>),
 }
 
 pub struct Unmonitored;

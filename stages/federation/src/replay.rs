@@ -151,7 +151,6 @@ impl<'d> Replay<'d> {
             let point = || self.conclude(&estimates, t, width <= settings.precision);
             let more = settings.more_replications(wanted, width, settings.budget / cost);
             let Some(more) = more.or_else(|| settings.more_to_decide(bindings, settings.budget / cost, point)) else {
-                progress(1.0);
                 return Ok(point());
             };
             if wanted == first_stage {

@@ -10,7 +10,7 @@ use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Location, Model, N
 use serde::Serialize;
 
 use crate::linked::Files;
-use crate::{Source, Sources, palladio, sysml, xmi, yaml};
+use crate::{Source, Sources, jmt, palladio, sysml, xmi, yaml};
 
 const HEADER: &str = "perfcast";
 const VERSION: u32 = 1;
@@ -41,6 +41,17 @@ impl fmt::Display for DocumentKind {
     }
 }
 
+impl DocumentKind {
+    pub fn all() -> impl Iterator<Item = DocumentKind> {
+        [DocumentKind::Pipeline].into_iter().chain(Kind::ALL.map(DocumentKind::Model))
+    }
+
+    /// What follows `perfcast:` in such a file.
+    pub fn header(self) -> String {
+        format!("{self}/{VERSION}")
+    }
+}
+
 impl Document {
     /// Opens one file, or the XMI files or the folder of one model, with those that they refer to. Each path has the place that names it.
     pub fn load(
@@ -55,7 +66,7 @@ impl Document {
             .filter(|path| !path.is_dir() && seen.insert(path.canonicalize().unwrap_or_else(|_| path.value.clone())))
         {
             given.extend(sources.load(path, &path.at, diagnostics)?);
-            if let Some(other) = given.iter().find(|source| paths.len() > 1 && !source.is_xml()) {
+            if let Some(other) = given.iter().find(|source| paths.len() > 1 && !is_xmi(source)) {
                 let message = format!("`{}` is not XMI, so it cannot be one of several inputs", other.name);
                 return Err(diagnostics.error(
                     &path.at,
@@ -77,7 +88,7 @@ impl Document {
         let Some(source) = given.first().cloned() else {
             return Err(diagnostics.error(&Location::default(), "no file is named", "give a model or a pipeline"));
         };
-        let files = if source.is_xml() {
+        let files = if is_xmi(&source) {
             Files::gather(given, sources, diagnostics)?
         } else {
             Files { sources: given, given: 1 }
@@ -95,6 +106,7 @@ impl Document {
         if source.is_xml() || sysml::is_text(&source.text) {
             let has_blocks = files.sources[..files.given].iter().any(|source| xmi::has_blocks(&source.text));
             let kind = match source.is_xml() {
+                true if jmt::is_jmt(&source) => Kind::Eqn,
                 true if palladio::is_palladio(&source) => Kind::Pcm,
                 true if !has_blocks => Kind::Uml,
                 _ => Kind::Sysml,
@@ -119,7 +131,7 @@ impl Document {
 
     /// XMI can be read as UML or as SysML, whichever it looks like. Returns whether this can be read as that kind.
     pub fn read_as(&mut self, kind: Kind) -> bool {
-        if self.source.is_xml() && !palladio::is_palladio(&self.source) && matches!(kind, Kind::Uml | Kind::Sysml) {
+        if is_xmi(&self.source) && !palladio::is_palladio(&self.source) && matches!(kind, Kind::Uml | Kind::Sysml) {
             self.kind = DocumentKind::Model(kind);
         }
         self.kind == DocumentKind::Model(kind)
@@ -133,6 +145,9 @@ impl Document {
             }
             (None, DocumentKind::Model(Kind::Pcm)) => {
                 (Model::Pcm(Box::new(palladio::read(&self.files, diagnostics)?)), yaml::Damage::default())
+            }
+            (None, DocumentKind::Model(Kind::Eqn)) => {
+                (Model::Eqn(jmt::read(&self.source, diagnostics)?), yaml::Damage::default())
             }
             (None, _) => (Model::Uml(xmi::read_uml(&self.files, diagnostics)?), yaml::Damage::default()),
             (Some(body), DocumentKind::Model(Kind::Sysml)) => body.salvage(Model::Sysml, diagnostics)?,
@@ -158,7 +173,7 @@ impl Document {
 
     /// The files of an XMI model, and none for any other.
     pub fn paths(&self) -> Vec<&Path> {
-        self.files.sources.iter().filter(|source| source.is_xml()).map(|source| source.path.as_path()).collect()
+        self.files.sources.iter().filter(|source| is_xmi(source)).map(|source| source.path.as_path()).collect()
     }
 
     pub fn has_source(&self, name: &str) -> bool {
@@ -183,25 +198,32 @@ impl Document {
     }
 }
 
+fn is_xmi(source: &Source) -> bool {
+    source.is_xml() && !jmt::is_jmt(source)
+}
+
 fn kind_of(header: &Name, diagnostics: &mut Diagnostics) -> Result<DocumentKind, Failed> {
-    let kinds = || Kind::ALL.map(DocumentKind::Model).into_iter().chain([DocumentKind::Pipeline]);
     let (name, version) = header.split_once('/').unwrap_or((header, ""));
-    match (kinds().find(|kind| kind.to_string().eq_ignore_ascii_case(name.trim())), version.trim().parse::<u32>()) {
+    match (
+        DocumentKind::all().find(|kind| kind.to_string().eq_ignore_ascii_case(name.trim())),
+        version.trim().parse::<u32>(),
+    ) {
         (Some(kind), Ok(VERSION)) => Ok(kind),
         (Some(kind), Ok(later)) if later > VERSION => {
             let message = format!("`{header}` is a later format than this perfcast reads");
             Err(diagnostics.error(&header.at, message, format!("upgrade perfcast; this one reads `{kind}/{VERSION}`")))
         }
         _ => {
-            let hint = suggest(header, kinds().map(|kind| format!("{kind}/{VERSION}")));
+            let hint = suggest(header, DocumentKind::all().map(DocumentKind::header));
             Err(diagnostics.error(&header.at, format!("`{header}` is not a kind of file that perfcast reads"), hint))
         }
     }
 }
 
-fn with_header(kind: DocumentKind, body: &impl Serialize) -> serde_json::Value {
+/// The document as it is saved, with its header.
+pub fn to_value(kind: DocumentKind, body: &impl Serialize) -> serde_json::Value {
     let mut document = serde_json::Map::new();
-    document.insert(HEADER.into(), format!("{kind}/{VERSION}").into());
+    document.insert(HEADER.into(), kind.header().into());
     match serde_json::to_value(body) {
         Ok(serde_json::Value::Object(body)) => document.extend(body),
         _ => unreachable!("every document is a struct whose maps have text keys"),
@@ -210,9 +232,9 @@ fn with_header(kind: DocumentKind, body: &impl Serialize) -> serde_json::Value {
 }
 
 pub fn to_yaml(kind: DocumentKind, body: &impl Serialize) -> String {
-    yaml::write(&with_header(kind, body))
+    yaml::write(&to_value(kind, body))
 }
 
 pub fn to_json(kind: DocumentKind, body: &impl Serialize) -> String {
-    format!("{:#}\n", with_header(kind, body))
+    format!("{:#}\n", to_value(kind, body))
 }

@@ -29,6 +29,7 @@ pub fn build(
         let earlier: Vec<Kind> = named.chain(links.iter().rev()).map(|link| link.stage.gives()).collect();
         let setup = Setup {
             name: entry.label(),
+            position,
             options: &entry.options,
             folder,
             earlier: &earlier,
@@ -73,8 +74,14 @@ pub fn build(
 }
 
 fn stage(name: &Name, setup: Setup) -> Result<Box<dyn Stage>, Failed> {
+    if let Some(own) = setup.request.stages.iter().find(|stage| stage.name.eq_ignore_ascii_case(name)) {
+        return Ok(own.build(setup));
+    }
     let Some(registration) = REGISTRY.iter().find(|stage| stage.name.eq_ignore_ascii_case(name)) else {
-        let hint = suggest(name, REGISTRY.iter().map(|stage| stage.name));
+        let hint = suggest(
+            name,
+            REGISTRY.iter().map(|stage| stage.name).chain(setup.request.stages.iter().map(|stage| stage.name.as_str())),
+        );
         return Err(setup.workspace.diagnostics.error(&name.at, format!("there is no stage `{name}`"), hint));
     };
     (registration.build)(setup)

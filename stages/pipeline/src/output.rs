@@ -8,6 +8,7 @@ use perfcast_metamodels::{Diagnostics, Failed, Kind, Location, Model};
 
 use crate::chain::Link;
 use crate::runner::Workspace;
+use crate::stages::{JUNIT, TRACE};
 
 const RESULTS_JSON: &str = "results.json";
 const RESULTS_CSV: &str = "results.csv";
@@ -22,16 +23,13 @@ pub struct Output<'a> {
 
 impl Output<'_> {
     fn stage_file(&self, position: usize, link: &Link) -> PathBuf {
-        let export = link.stage.export();
-        let numbered =
-            format!("{:02}-{}.{}", position + 1, link.label, export.map_or("yaml", |export| export.extension));
-        self.folder.join(export.and_then(|export| export.file.clone()).unwrap_or(numbered.into()))
+        self.folder.join(format!("{:02}-{}.yaml", position + 1, link.label))
     }
 
     /// Makes the folder, unless the run would write over one of its own inputs.
     pub fn prepare(&self, links: &[Link], workspace: &mut Workspace) -> Result<(), Failed> {
         let has_results = links.iter().any(|link| link.stage.gives() == Kind::Results);
-        let results = [RESULTS_JSON, RESULTS_CSV, SERIES_CSV, REPORT]
+        let results = [RESULTS_JSON, RESULTS_CSV, SERIES_CSV, REPORT, JUNIT, TRACE]
             .into_iter()
             .filter(|_| has_results)
             .map(|name| self.folder.join(name));
@@ -42,6 +40,8 @@ impl Output<'_> {
             let message = format!("the run would overwrite its input `{}`", input.display());
             return Err(workspace.diagnostics.error(&Location::default(), message, "give another folder with --out"));
         }
+        // Those of an earlier run would be taken for this one's.
+        [JUNIT, TRACE].into_iter().filter(|_| has_results).for_each(|file| _ = fs::remove_file(self.folder.join(file)));
         fs::create_dir_all(self.folder).map_err(|error| cannot_write(self.folder, &error, &mut workspace.diagnostics))
     }
 
@@ -65,15 +65,14 @@ impl Output<'_> {
                 None => _ = fs::remove_file(self.folder.join(SERIES_CSV)),
             }
         }
-        let text = link.stage.export().map_or_else(|| to_yaml(kind, model), |export| (export.write)(model));
-        write(&self.stage_file(position, link), &text, diagnostics)
+        write(&self.stage_file(position, link), to_yaml(kind, model), diagnostics)
     }
 
     pub fn save_files(&self, files: &[(PathBuf, Vec<u8>)], diagnostics: &mut Diagnostics) -> Result<(), Failed> {
         files.iter().try_for_each(|(file, bytes)| write(&self.folder.join(file), bytes, diagnostics))
     }
 
-    /// An earlier run's reports would be taken for those of the results that are about to be saved.
+    /// An earlier run's reports would be taken for those of the results that have just been saved.
     pub fn remove_reports(&self, links: &[Link]) {
         let named = links.iter().filter_map(|link| link.stage.report()?.file.as_deref());
         named.chain([Path::new(REPORT)]).for_each(|file| _ = fs::remove_file(self.folder.join(file)));
@@ -105,7 +104,7 @@ fn write(path: &Path, content: impl AsRef<[u8]>, diagnostics: &mut Diagnostics) 
     write_whole(path, content).map_err(|error| cannot_write(path, &error, diagnostics))
 }
 
-fn cannot_write(path: &Path, error: &std::io::Error, diagnostics: &mut Diagnostics) -> Failed {
+pub fn cannot_write(path: &Path, error: &std::io::Error, diagnostics: &mut Diagnostics) -> Failed {
     diagnostics.error(
         &Location::default(),
         format!("cannot write `{}`: {error}", path.display()),

@@ -6,17 +6,20 @@ mod reporter;
 use std::path::{Path, PathBuf};
 
 use indexmap::IndexSet;
-use perfcast_engine::Monitor;
 use perfcast_engine::interpreters::Registry;
+use perfcast_engine::{Monitor, Settings};
 use perfcast_formats::{Document, DocumentKind, Sources};
 use perfcast_metamodels::parameters::Parameters;
 use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Location, Model, Name, Named, suggest};
 
+pub use self::recipe::quoted;
 use self::reporter::Reporter;
 use crate::chain::{self, Link};
 use crate::file::Declaration;
+use crate::journal::Journal;
 use crate::output::Output;
 use crate::stage::Context;
+use crate::stages::custom::CustomStage;
 use crate::{SimulateOptions, default, stages};
 
 /// The files that a command has read, and what it has to say of them.
@@ -31,6 +34,8 @@ pub struct Workspace {
     pub(crate) designs: Vec<Document>,
     /// Whether one of them reads or changes a network. Any other has had its points checked where it was made.
     pub(crate) has_unchecked_network: bool,
+    /// Those of the latest `simulate` among them.
+    pub(crate) simulation: Option<Settings>,
 }
 
 /// What the flags ask for. It overrides the pipeline.
@@ -41,14 +46,24 @@ pub struct Request {
     pub until: Option<Name>,
     /// Whether a Palladio model's failures are simulated.
     pub failures: bool,
+    /// Whether `solve` takes the place of `simulate`.
+    pub solve: bool,
+    /// The conditions for a `require` at the end. With none, it checks the model's.
+    pub require: Option<Vec<String>>,
+    /// The knobs for an `advise` after that.
+    pub smallest: Vec<String>,
+    pub highest: Vec<String>,
+    pub stages: Vec<CustomStage>,
     pub interpreters: Registry,
     /// Nothing is saved without it.
     pub out: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Mode {
-    Run,
+#[derive(Clone, Copy)]
+pub enum Mode<'j> {
+    Run(Option<&'j Journal>),
+    /// Run only as far as the sweeps, for what the journal keeps of them, and save nothing else.
+    Sweeps(&'j Journal),
     /// Read, transform and validate, and simulate nothing.
     Check,
 }
@@ -82,7 +97,7 @@ impl<'r> Pipeline<'r> {
     /// `inputs` is a pipeline, or the files of a model to make the default pipeline for.
     pub fn open(inputs: &[PathBuf], request: &'r Request, workspace: &mut Workspace) -> Result<Pipeline<'r>, Failed> {
         let document = workspace.open_all(&inputs.iter().cloned().map(Located::from).collect::<Vec<_>>())?;
-        let (declaration, folder, made_for) = match document.kind {
+        let (mut declaration, folder, made_for) = match document.kind {
             DocumentKind::Pipeline => {
                 let declaration = Declaration::read(document.body.unwrap_or_default(), &mut workspace.diagnostics)?;
                 (declaration, inputs[0].parent(), None)
@@ -92,6 +107,7 @@ impl<'r> Pipeline<'r> {
                 (default::declaration(inputs, kind), None, Some(kind))
             }
         };
+        default::apply_flags(&mut declaration, request);
         let links = chain::build(&declaration.stages, folder.unwrap_or(Path::new("")), request, workspace)?;
         if request.failures && !declaration.stages.iter().any(|entry| entry.name.eq_ignore_ascii_case(stages::ASSEMBLE))
         {
@@ -120,7 +136,7 @@ impl<'r> Pipeline<'r> {
         before_stage: impl FnMut(&Workspace),
     ) -> Result<Model, Failed> {
         let mut models = self.read_all(workspace, monitor)?;
-        let output = self.request.out.as_deref().map(|folder| Output { folder });
+        let output = self.output(mode);
         let mut reporter = None;
         if let Some(output) = &output {
             output.prepare(&self.links, workspace)?;
@@ -138,6 +154,10 @@ impl<'r> Pipeline<'r> {
         models.into_iter().flatten().next_back().ok_or(Failed)
     }
 
+    fn output(&self, mode: Mode) -> Option<Output<'_>> {
+        self.request.out.as_deref().filter(|_| matches!(mode, Mode::Run(_))).map(|folder| Output { folder })
+    }
+
     /// Leaves in `models` those that no stage has used up, the last among them.
     fn run_stages(
         &self,
@@ -149,9 +169,15 @@ impl<'r> Pipeline<'r> {
         mut before_stage: impl FnMut(&Workspace),
     ) -> Result<(), Failed> {
         let used = &mut Named::default();
-        let output = self.request.out.as_deref().map(|folder| Output { folder });
+        let output = self.output(mode);
+        let journal = match mode {
+            Mode::Run(journal) => journal,
+            Mode::Sweeps(journal) => Some(journal),
+            Mode::Check => None,
+        };
         // A check puts stand-ins where counts would be, and what follows from those is not worth showing.
-        let stand_in = self.links.iter().position(|link| mode == Mode::Check && link.stage.checks_with_stand_in());
+        let stand_in =
+            self.links.iter().position(|link| matches!(mode, Mode::Check) && link.stage.checks_with_stand_in());
         for (position, link) in self.links.iter().enumerate() {
             if position > 0 && monitor.is_cancelled() {
                 models.truncate(position);
@@ -159,23 +185,25 @@ impl<'r> Pipeline<'r> {
             }
             before_stage(workspace);
             let inputs: Option<Vec<&Model>> = link.inputs.iter().map(|input| models[*input].as_ref()).collect();
-            if let Some(inputs) = inputs.filter(|inputs| !inputs.is_empty()) {
+            let is_past_sweeps = matches!(mode, Mode::Sweeps(_)) && link.stage.needs().contains(&Kind::Results);
+            if let Some(inputs) = inputs.filter(|inputs| !inputs.is_empty() && !is_past_sweeps) {
                 let context = &mut Context {
                     settings: &self.settings,
                     used,
                     files: Vec::new(),
                     monitor,
+                    journal,
                     diagnostics: &mut workspace.diagnostics,
                 };
-                for later in self
-                    .links
-                    .iter()
-                    .filter(|later| link.stage.gives() == Kind::Results && later.inputs.contains(&position))
+                let follows =
+                    |later: &&Link| later.inputs.contains(&position) || later.inputs.contains(&link.inputs[0]);
+                for later in
+                    self.links[position + 1..].iter().filter(|_| link.stage.gives() == Kind::Results).filter(follows)
                 {
                     later.stage.foresee(inputs[0], context.diagnostics)?;
                 }
                 let outcome = match mode {
-                    Mode::Run => link.stage.run(&inputs, context).map(Some),
+                    Mode::Run(_) | Mode::Sweeps(_) => link.stage.run(&inputs, context).map(Some),
                     Mode::Check => link.stage.check(&inputs, context),
                 };
                 if let Some(output) = &output {
@@ -187,10 +215,10 @@ impl<'r> Pipeline<'r> {
                 })?;
             }
             if let (Some(output), Some(model)) = (&output, &models[position]) {
-                if let Some(reporter) = &mut reporter {
-                    reporter.note(position, model, workspace)?;
-                }
                 output.save(position, link, model, &mut workspace.diagnostics)?;
+                if let Some(reporter) = &mut reporter {
+                    reporter.note(position, model, models, workspace)?;
+                }
             }
             // A large model would otherwise be held once for every stage.
             let is_needed = |input: &usize| self.links[position + 1..].iter().any(|later| later.inputs.contains(input));
@@ -209,6 +237,7 @@ impl<'r> Pipeline<'r> {
             used: &mut Named::default(),
             files: Vec::new(),
             monitor,
+            journal: None,
             diagnostics: &mut workspace.diagnostics,
         };
         let read = |link: &Link| link.inputs.is_empty().then(|| link.stage.run(&[], context)).transpose();

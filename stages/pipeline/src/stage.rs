@@ -2,9 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use perfcast_engine::Monitor;
+use perfcast_engine::{Monitor, Settings};
 use perfcast_metamodels::parameters::Parameters;
+use perfcast_metamodels::results::Results;
 use perfcast_metamodels::{Diagnostics, Failed, Kind, Model, Name, Named};
+
+use crate::journal::Journal;
 
 pub trait Stage {
     /// The kinds of model that it takes, in the order in which `run` gets them.
@@ -39,11 +42,6 @@ pub trait Stage {
         Vec::new()
     }
 
-    /// The file that it is saved as, if that is not the model in YAML.
-    fn export(&self) -> Option<&Export> {
-        None
-    }
-
     /// The report that it asks for. The runner writes it, since only that sees every stage.
     fn report(&self) -> Option<&ReportRequest> {
         None
@@ -56,13 +54,6 @@ pub struct ReportRequest {
     pub file: Option<PathBuf>,
 }
 
-pub struct Export {
-    /// Within the output folder. By default the stage's number and name, with the `extension`.
-    pub file: Option<PathBuf>,
-    pub extension: &'static str,
-    pub write: fn(&Model) -> String,
-}
-
 pub struct Context<'a> {
     /// The values that the pipeline and the flags give to variables.
     pub settings: &'a Parameters,
@@ -71,10 +62,24 @@ pub struct Context<'a> {
     /// What the stage wants saved, within the output folder.
     pub files: Vec<(PathBuf, Vec<u8>)>,
     pub monitor: &'a dyn Monitor,
+    pub journal: Option<&'a Journal>,
     pub diagnostics: &'a mut Diagnostics,
 }
 
 impl Context<'_> {
+    /// Runs a model's sweep, through the journal if there is one.
+    pub fn sweep(
+        &mut self,
+        model: &Model,
+        settings: &Settings,
+        run: impl FnOnce(&dyn Monitor, &mut Diagnostics) -> Result<Results, Failed>,
+    ) -> Result<Results, Failed> {
+        match self.journal {
+            Some(journal) => journal.sweep(model, settings, self.monitor, self.diagnostics, run),
+            None => run(self.monitor, self.diagnostics),
+        }
+    }
+
     /// Gives the settings to those of the model's variables that they name.
     pub fn apply_settings(&self, model: &mut Model) {
         if let Some(parameters) = model.declare_parameters() {

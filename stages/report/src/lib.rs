@@ -11,12 +11,14 @@ mod federation;
 pub mod html;
 mod numbers;
 mod palladio;
+mod reference;
 mod results;
 mod summary;
 mod table;
 
 pub use comparison::comparison;
 pub use diagnostics::{Colour, diagnostic};
+pub use reference::{StageEntry, StageOption, stage_list, stage_options, stage_reference};
 pub use summary::summary;
 
 /// Keeps a name from moving the cursor or colouring the terminal.

@@ -130,15 +130,17 @@ fn one_point(out: &mut String, point: &Point) -> fmt::Result {
     write!(out, "{table}")?;
 
     let mut resources = rows(point, &[ElementKind::Station, ElementKind::Pool]);
-    resources.retain(|row| row.value(Measure::Utilization).is_some());
-    resources.sort_by(|a, b| {
-        b.value(Measure::Utilization).unwrap_or(0.0).total_cmp(&a.value(Measure::Utilization).unwrap_or(0.0))
-    });
+    let busy = |row: &Row| row.get(Measure::Utilization).and_then(|busy| busy.mean.or(busy.high));
+    resources.retain(|row| busy(row).is_some());
+    resources.sort_by(|a, b| busy(b).unwrap_or(0.0).total_cmp(&busy(a).unwrap_or(0.0)));
     let mut table =
         Table::new([("Resources", Left), ("", Left), ("Busy", Right), ("Wait per visit", Right), ("Visits", Right)]);
     for row in resources.iter().take(MOST_RESOURCES) {
         let figures =
-            [Measure::Utilization, Measure::WaitingTime, Measure::Throughput].map(|measure| mean(row.get(measure)));
+            [Measure::Utilization, Measure::WaitingTime, Measure::Throughput].map(|measure| match row.value(measure) {
+                Some(_) => mean(row.get(measure)),
+                None => answers::value(row.get(measure)),
+            });
         table.add([row.name.to_owned(), row.kind.to_string()].into_iter().chain(figures));
     }
     write!(out, "{table}")?;
@@ -159,7 +161,10 @@ fn verdict(out: &mut String, point: &Point) -> fmt::Result {
         writeln!(out, "The system is saturated: the queue at {queue} grows without bound.")?;
     }
     if let Some(bottleneck) = point.bottleneck.as_ref().filter(|busiest| busiest.kind != ElementKind::Federate) {
-        writeln!(out, "The bottleneck is {bottleneck}, busy {} of the time.", utilization(point))?;
+        match utilization(point).as_str() {
+            "" => writeln!(out, "The bottleneck is {bottleneck}.")?,
+            busy => writeln!(out, "The bottleneck is {bottleneck}, busy {busy} of the time.")?,
+        }
     }
     answers::ceiling(out, point)?;
     if let Some(method) = point.method {
@@ -169,6 +174,7 @@ fn verdict(out: &mut String, point: &Point) -> fmt::Result {
             match method {
                 Method::Formulas => "Exact, from the formulas of queueing theory.",
                 Method::MeanValueAnalysis => "Exact, by mean value analysis.",
+                Method::Convolution => "Exact, by the convolution algorithm.",
                 Method::ApproximateMeanValueAnalysis => "Not exact: from approximate mean value analysis.",
                 _ => "Bounds only: no formula fits this network.",
             }

@@ -26,6 +26,7 @@ use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::pcm::{self, Observed, Point, Port, Specification, Workload};
 use perfcast_metamodels::trace::Rule;
 use perfcast_metamodels::{Diagnostics, Failed, Located, Location, Name, enumerate};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use self::calls::{Procedure, Routine, Signature};
@@ -34,7 +35,7 @@ use self::expressions::Texts;
 use self::instances::Instances;
 use self::variables::Flow;
 
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Options {
     pub failures: bool,

@@ -9,6 +9,7 @@ use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::federation::{Design, MESSAGE_SIZE, Profile};
 use perfcast_metamodels::parameters::Parameters;
 use perfcast_metamodels::{Diagnostics, Failed, Located, Name, Named, uml};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 pub use deployment::hosts_of;
@@ -16,7 +17,7 @@ pub use variables::platform_parameters;
 
 type Given = Option<Located<Expr>>;
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Options {
     /// The processor time of one event, on a host of speed 1.
@@ -30,7 +31,7 @@ pub struct Options {
 }
 
 /// What the other steps of a federate cost, in events. By default they cost nothing.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Demands {
     pub initialization: Given,

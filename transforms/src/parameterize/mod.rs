@@ -10,11 +10,12 @@ use perfcast_metamodels::quantity::Unit;
 use perfcast_metamodels::topology::{Topology, Unbound};
 use perfcast_metamodels::trace::{Rule, Trace};
 use perfcast_metamodels::{Diagnostics, Failed, Located, Name, Named};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::assumptions::{Assumption, Assumptions};
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Options {
     /// What a demand, and a network time, is taken to be when the model gives only its mean.
@@ -27,7 +28,7 @@ pub struct Options {
     reduce: Option<bool>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 enum Demands {
     Exponential,
@@ -35,7 +36,7 @@ enum Demands {
     Normal,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 enum Loops {
     #[default]
@@ -44,7 +45,7 @@ enum Loops {
     Geometric,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 enum NetworkTimes {
     Pareto,

@@ -13,6 +13,7 @@ use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::marte::{Annotation, Tag};
 use perfcast_metamodels::uml::{Behavior, ClassifierKind, Model, NodeKind};
 use perfcast_metamodels::{Diagnostics, Failed, Located, Name, Named, enumerate};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 pub use self::blanks::{Blank, Blanks, blanks};
@@ -22,7 +23,7 @@ use self::steps::Role;
 use self::workloads::Load;
 
 /// An entry without a value is a blank that has not been filled in.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Supply {
     workloads: Named<Load>,

@@ -4,12 +4,13 @@ use perfcast_metamodels::collections::{HashMap, IndexSet};
 use perfcast_metamodels::marte::{SchedPolicy, Stereotype, Tag};
 use perfcast_metamodels::uml::{Behavior, Classifier, ClassifierKind, Model};
 use perfcast_metamodels::{Diagnostics, Failed, Located, Name, UniqueNames, enumerate, suggest};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::names::{Names, find_in};
 use super::{Supply, filled};
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Processor {
     servers: Option<Tag>,

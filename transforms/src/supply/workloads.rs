@@ -3,13 +3,14 @@
 use perfcast_metamodels::marte::{Pattern, PatternField, PatternKind, Tag};
 use perfcast_metamodels::uml::{ClassifierKind, Model, Scenario, Workload};
 use perfcast_metamodels::{Diagnostics, Failed, Located, Name, Named, enumerate};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::behaviors;
 use super::names::{Names, find_in};
 use super::resources::classifiers;
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Load {
     rate: Option<Tag>,

@@ -19,11 +19,12 @@ use perfcast_metamodels::parameters::Parameters;
 use perfcast_metamodels::results::{Point, Results, assignment};
 use perfcast_metamodels::{Diagnostics, Failed, eqn};
 
+pub use self::bottleneck::{bottleneck, ceiling};
 use self::point::Experiment;
 use crate::kernel::{Simulation, Stop};
 use crate::protocol::{History, Program};
 use crate::sampler::StableHash;
-use crate::{Monitor, Settings, Unmonitored};
+use crate::{Monitor, Recall, Settings, Unmonitored};
 
 /// Simulates a network at each point of its sweep. If the monitor cancels, the unfinished points are listed as missing.
 pub fn simulate(
@@ -82,8 +83,17 @@ pub fn sweep(
     monitor.begin(points.len());
     let run = |index: usize| {
         let mut notes = Diagnostics::default();
-        let swept = parameters.swept().map(|name| format!("{name} = {}", points[index][name.as_str()]));
-        (point(index, swept.collect::<Vec<_>>().join(", "), &mut notes), notes)
+        let found = match monitor.recall(index, &mut notes) {
+            Recall::Simulate => {
+                let swept = parameters.swept().map(|name| format!("{name} = {}", points[index][name.as_str()]));
+                point(index, swept.collect::<Vec<_>>().join(", "), &mut notes)
+                    .inspect(|point| monitor.finished(index, point, &notes))
+            }
+            Recall::Finished(point) => Some(*point),
+            Recall::Skip => None,
+        };
+        monitor.progress(index, 1.0);
+        (found, notes)
     };
 
     // Points are started in order, so that an interrupted sweep has finished as many as it could.

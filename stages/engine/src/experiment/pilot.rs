@@ -141,7 +141,8 @@ impl<'e> Pilot<'e> {
     /// One that loops for ever need only have started.
     fn finite_workloads_have_ended(&self) -> bool {
         self.workloads().filter(|(_, load, _)| load.is_finite()).all(|(index, load, ends)| {
-            (if ends { self.simulation.ended(index) } else { self.simulation.arrivals(index) }) == load.users().into()
+            (if ends { self.simulation.ended(index) } else { self.simulation.arrivals(index) })
+                == u64::from(load.users())
         })
     }
 

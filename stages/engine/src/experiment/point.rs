@@ -103,7 +103,6 @@ impl<'e> Experiment<'e> {
                 return None;
             }
         };
-        self.monitor.progress(self.index, 1.0);
         Some(point)
     }
 

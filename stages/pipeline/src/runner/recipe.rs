@@ -37,11 +37,27 @@ fn command(pipeline: &Pipeline) -> String {
     }
     words.extend(request.until.iter().flat_map(|until| ["--until".to_owned(), until.to_string()]));
     words.extend(request.failures.then(|| "--failures".to_owned()));
+    words.extend(request.solve.then(|| "--solve".to_owned()));
+    words.extend(request.require.iter().filter(|conditions| conditions.is_empty()).map(|_| "--require".to_owned()));
+    let lists = [
+        ("--require", request.require.as_deref().unwrap_or_default()),
+        ("--smallest", &request.smallest),
+        ("--highest", &request.highest),
+    ];
+    words.extend(
+        lists
+            .into_iter()
+            .flat_map(|(flag, values)| values.iter().flat_map(move |value| [flag.to_owned(), value.clone()])),
+    );
     words.iter().map(|word| quoted(word)).collect::<Vec<_>>().join(" ")
 }
 
 /// For a POSIX shell.
-fn quoted(word: &str) -> String {
+pub fn quoted(word: &str) -> String {
     let is_plain = word.chars().all(|character| character.is_alphanumeric() || "_-./=,:%+".contains(character));
-    if is_plain && !word.starts_with('=') { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+    if is_plain && !word.is_empty() && !word.starts_with('=') {
+        word.to_owned()
+    } else {
+        format!("'{}'", word.replace('\'', r"'\''"))
+    }
 }

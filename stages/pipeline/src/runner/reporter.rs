@@ -19,17 +19,25 @@ pub struct Reporter<'a> {
     stages: Vec<StageModel>,
     /// The position of the latest stage that gave results.
     latest: Option<usize>,
+    /// The exact solution of the network that those are of.
+    exact: Option<Results>,
 }
 
 impl<'a> Reporter<'a> {
     /// None if the pipeline gives no results, so that nothing is drawn in vain.
     pub fn new(pipeline: &'a Pipeline, output: &'a Output, of_folder: Range<usize>) -> Option<Reporter<'a>> {
         let has_results = pipeline.stages().any(|(_, kind)| kind == Kind::Results);
-        has_results.then_some(Reporter { pipeline, output, of_folder, stages: Vec::new(), latest: None })
+        has_results.then_some(Reporter { pipeline, output, of_folder, stages: Vec::new(), latest: None, exact: None })
     }
 
-    /// Takes each stage's model, before it is saved.
-    pub fn note(&mut self, position: usize, model: &Model, workspace: &mut Workspace) -> Result<(), Failed> {
+    /// Takes each stage's model, once it is saved.
+    pub fn note(
+        &mut self,
+        position: usize,
+        model: &Model,
+        earlier: &[Option<Model>],
+        workspace: &mut Workspace,
+    ) -> Result<(), Failed> {
         let link = &self.pipeline.links[position];
         let Model::Results(results) = model else {
             let source = link.inputs.first().map(|input| input + 1);
@@ -39,6 +47,16 @@ impl<'a> Reporter<'a> {
             self.stages.push(StageModel { number: position + 1, label, kind: model.kind(), source, drawing });
             return Ok(());
         };
+        match link.inputs.first().and_then(|input| earlier[*input].as_ref()) {
+            Some(Model::Results(_)) => {}
+            Some(Model::Eqn(network))
+                if self.pipeline.request.interpreters.is_empty()
+                    && results.points.iter().any(|point| point.method.is_none()) =>
+            {
+                self.exact = Some(perfcast_solver::exact(network))
+            }
+            _ => self.exact = None,
+        }
         if self.latest.replace(position).is_none() {
             self.output.remove_reports(&self.pipeline.links);
         }
@@ -86,7 +104,7 @@ impl<'a> Reporter<'a> {
         let report = Report {
             title: title.unwrap_or(&name),
             results,
-            exact: None,
+            exact: self.exact.as_ref(),
             stages: &self.stages,
             source: self.source(),
             warnings: &warnings,

@@ -8,14 +8,15 @@ use perfcast_metamodels::expr::{Bindings, Expr};
 use perfcast_metamodels::parameters::Parameters;
 use perfcast_metamodels::results::{Assignment, Point, assignment};
 use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Location, Model, Named, enumerate, suggest};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Setup;
 use crate::stage::{Context, Stage};
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-struct Options {
+pub struct Options {
     /// The value of each swept variable.
     point: Named<Located<Expr>>,
 }

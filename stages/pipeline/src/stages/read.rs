@@ -4,14 +4,16 @@ use std::path::PathBuf;
 
 use perfcast_formats::{Document, DocumentKind};
 use perfcast_metamodels::{Failed, Kind, Located, Model, Name};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Setup;
 use crate::stage::{Context, Stage};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Options {
+pub struct Options {
+    /// Relative to the pipeline's file. It may be the folder of a Palladio model.
     file: Located<PathBuf>,
     /// Further files of the same model, which the first does not refer to.
     #[serde(default)]

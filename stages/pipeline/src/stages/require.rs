@@ -8,16 +8,17 @@ use perfcast_metamodels::parameters::Parameters;
 use perfcast_metamodels::requirement::Requirement;
 use perfcast_metamodels::results::{Check, ElementKind, Measure, Point, Results, Status, Verdict};
 use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Location, Model, Name, suggest};
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Deserialize;
 
 use super::{REGISTRY, REQUIRE, Setup};
 use crate::file::Entry;
 use crate::stage::{Context, Stage};
 
-const JUNIT: &str = "junit.xml";
+pub const JUNIT: &str = "junit.xml";
 
 /// A list alone stands for `conditions`.
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Options {
     /// Such as `Checkout.response_time_p95 < 300 ms`. Those of the model are checked as well.
@@ -41,6 +42,11 @@ struct Require {
     at: Location,
     options: Options,
     needs: Vec<Kind>,
+}
+
+pub fn schema(generator: &mut SchemaGenerator) -> Schema {
+    let list = generator.subschema_for::<Vec<Requirement>>();
+    json_schema!({ "anyOf": [Options::json_schema(generator), list, { "type": "string" }] })
 }
 
 pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
@@ -68,7 +74,7 @@ pub fn constants<'p>(all: impl IntoIterator<Item = &'p Parameters>) -> Bindings 
     single.map(|(name, values)| (name.to_string(), values.0[0].clone())).collect()
 }
 
-fn limit(
+pub fn limit(
     requirement: &Located<Requirement>,
     bindings: &Bindings,
     diagnostics: &mut Diagnostics,

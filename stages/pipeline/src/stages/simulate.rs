@@ -5,12 +5,13 @@ use perfcast_formats::to_perfetto;
 use perfcast_metamodels::expr::{Bindings, Expr, Invalid};
 use perfcast_metamodels::quantity::Dimension;
 use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Model, enumerate, eqn};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Setup, require};
 use crate::stage::{Context, Stage};
 
-const TRACE: &str = "trace.json";
+pub const TRACE: &str = "trace.json";
 const MOST_THREADS: f64 = 1024.0;
 const MOST_REPLICATIONS: f64 = 1e8;
 const MOST_LOGGED: f64 = 1e6;
@@ -18,31 +19,40 @@ const MOST_LOGGED: f64 = 1e6;
 pub type Given = Option<Located<Expr>>;
 
 /// The options as a pipeline or the flags give them.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct SimulateOptions {
+    /// The same seed gives the same results on any number of threads. By default 1.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub seed: Option<u64>,
+    /// The widest acceptable interval, as a share of its mean. By default 0.05.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub precision: Given,
+    /// The level of the intervals. By default 0.9.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub confidence: Given,
+    /// By default as many as the precision needs.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub replications: Given,
+    /// The simulated time of a replication, warm-up included. By default a pilot run finds it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub horizon: Given,
+    /// The simulated time left out at the start of a replication. By default a pilot run finds it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub warmup: Given,
+    /// The steps that one point may take. By default 2e9.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub budget: Given,
+    /// The length of a slice of the time series.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub interval: Given,
+    /// How many single requests the results list.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub log: Given,
     /// Whether to save the start of the first replication for Perfetto.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub trace: bool,
-    /// It suits one machine and changes no result, so it is not saved.
+    /// By default one for each core. It changes no result, so it is not saved.
     #[serde(skip_serializing)]
     pub threads: Given,
 }
@@ -57,8 +67,10 @@ struct Simulate {
 
 pub fn build(mut setup: Setup) -> Result<Box<dyn Stage>, Failed> {
     let own: SimulateOptions = setup.options.read(&mut setup.workspace.diagnostics)?;
+    let settings = settings(&own, &mut setup);
+    setup.workspace.simulation = Some(settings.clone());
     Ok(Box::new(Simulate {
-        settings: settings(&own, &mut setup),
+        settings,
         is_checked: !setup.workspace.has_unchecked_network,
         is_traced: own.trace || setup.request.simulate.trace,
         is_judged: require::ahead(setup.later).is_some(),
@@ -150,19 +162,21 @@ pub fn with_constants(settings: &Settings, context: &mut Context) -> Settings {
     Settings { constants: require::constants([context.settings]), ..settings.clone() }
 }
 
+/// Warns of the settings and of the model's requirements that nothing will use.
+pub fn note_what_is_idle(network: &eqn::Network, is_judged: bool, context: &mut Context) {
+    context.note_idle_settings(&network.parameters, &network.needed());
+    if let Some(first) = network.requirements.first().filter(|_| !is_judged) {
+        let message = format!("nothing checks what the model requires: {}", enumerate(&network.requirements));
+        context.diagnostics.warn(&first.at, message, "add --require, or the stage `require`");
+    }
+}
+
 impl Simulate {
     fn prepare<'m>(&self, inputs: &[&'m Model], context: &mut Context) -> (&'m eqn::Network, Settings) {
         let Model::Eqn(network) = inputs[0] else { unreachable!("the chain has been type-checked") };
         let mut settings = with_constants(&self.settings, context);
-        context.note_idle_settings(&network.parameters, &network.needed());
-        match network.requirements.first() {
-            Some(_) if self.is_judged => settings.requirements.extend_from_slice(&network.requirements),
-            Some(first) => {
-                let message = format!("nothing checks what the model requires: {}", enumerate(&network.requirements));
-                context.diagnostics.warn(&first.at, message, "add --require, or the stage `require`");
-            }
-            None => {}
-        }
+        note_what_is_idle(network, self.is_judged, context);
+        settings.requirements.extend(network.requirements.iter().filter(|_| self.is_judged).cloned());
         (network, settings)
     }
 }
@@ -178,8 +192,10 @@ impl Stage for Simulate {
 
     fn run(&self, inputs: &[&Model], context: &mut Context) -> Result<Model, Failed> {
         let (network, settings) = self.prepare(inputs, context);
-        let results = perfcast_engine::simulate(network, &settings, context.monitor, context.diagnostics)?;
-        if let Some(point) = results.points.first().filter(|_| self.is_traced && !context.monitor.is_cancelled()) {
+        let results = context.sweep(inputs[0], &settings, |monitor, diagnostics| {
+            perfcast_engine::simulate(network, &settings, monitor, diagnostics)
+        })?;
+        if let Some(point) = results.points.first().filter(|_| self.is_traced && results.missing.is_empty()) {
             // Simulating has said all that there is to say of the network.
             let notes = &mut Diagnostics::default();
             let bound = network.bind(&network.parameters.grid(notes)?[0], notes)?;

@@ -2,6 +2,7 @@
 
 use perfcast_metamodels::{Failed, Kind, Model, Name};
 use perfcast_transforms::{supply, system};
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 
 use super::{Setup, variables_of};
 use crate::stage::{Context, Stage};
@@ -9,6 +10,10 @@ use crate::stage::{Context, Stage};
 enum Supply {
     Sysml(system::Supply),
     Uml(Box<supply::Supply>),
+}
+
+pub fn schema(generator: &mut SchemaGenerator) -> Schema {
+    json_schema!({ "anyOf": [supply::Supply::json_schema(generator), system::Supply::json_schema(generator)] })
 }
 
 pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {

@@ -6,6 +6,8 @@ use perfcast_formats::Document;
 use perfcast_metamodels::federation::{BANDWIDTH, EVENT_COST, LATENCY, MESSAGE_SIZE};
 use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Model, Name};
 use perfcast_transforms::federate::{Options, federate};
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde_json::json;
 
 use crate::stage::{Context, Stage};
 use crate::stages::variables_of;
@@ -16,6 +18,14 @@ struct Federate {
     deployment: Option<Document>,
     /// Whether a later stage replays the design.
     is_replayed: bool,
+}
+
+pub fn schema(generator: &mut SchemaGenerator) -> Schema {
+    let mut schema = Options::json_schema(generator);
+    let deployment =
+        json!({ "description": "A UML model with the hosts and the paths between them.", "type": "string" });
+    schema.ensure_object()["properties"]["deployment"] = deployment;
+    schema
 }
 
 pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {

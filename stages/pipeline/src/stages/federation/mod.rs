@@ -5,7 +5,7 @@ mod partition;
 mod profile;
 mod replay;
 
-pub use federate::build as federate;
-pub use partition::build as partition;
-pub use profile::build as profile;
-pub use replay::build as replay;
+pub use federate::{build as federate, schema as federate_schema};
+pub use partition::{build as partition, schema as partition_schema};
+pub use profile::{Options as ProfileOptions, build as profile};
+pub use replay::{Options as ReplayOptions, build as replay};

@@ -8,6 +8,7 @@ use perfcast_metamodels::federation::MOST_FEDERATES;
 use perfcast_metamodels::{Diagnostics, Failed, Kind, Located, Model, Name, Named};
 use perfcast_transforms::federate::{self, platform_parameters};
 use perfcast_transforms::system::partition;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Deserialize;
 
 use crate::stage::{Context, Stage};
@@ -16,9 +17,10 @@ use crate::stages::{FEDERATE, PROFILE, Setup, SimulateOptions};
 
 const DEFAULT_HOSTS: f64 = 4.0;
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 struct Options {
+    /// The parts of each federate.
     federates: Option<Located<Named<Vec<Name>>>>,
     /// The most hosts to search partitions for.
     auto: Option<Located<Expr>>,
@@ -40,6 +42,10 @@ struct Auto {
     horizon: Option<f64>,
     platform: federate::Options,
     settings: Settings,
+}
+
+pub fn schema(generator: &mut SchemaGenerator) -> Schema {
+    json_schema!({ "anyOf": [Options::json_schema(generator), { "const": "auto" }] })
 }
 
 pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {

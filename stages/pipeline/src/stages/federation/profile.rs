@@ -3,17 +3,21 @@
 use perfcast_federation::{Basis, check_system, profile};
 use perfcast_metamodels::federation::Counts;
 use perfcast_metamodels::{Failed, Kind, Located, Model, Named};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::stage::{Context, Stage};
 use crate::stages::simulate::{self, Given};
 use crate::stages::{Setup, SimulateOptions};
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Options {
+    /// The logical time that the system is simulated for.
     pub horizon: Given,
+    /// Of the random numbers.
     pub seed: Option<u64>,
+    /// Each federate's counts, in place of a run.
     counts: Option<Named<Counts>>,
 }
 

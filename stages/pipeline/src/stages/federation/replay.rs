@@ -4,6 +4,7 @@ use perfcast_engine::Settings;
 use perfcast_federation::Replay;
 
 use perfcast_metamodels::{Failed, Kind, Model};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::stage::{Context, Stage};
@@ -11,14 +12,20 @@ use crate::stages::simulate::{self, Given};
 use crate::stages::{Setup, SimulateOptions};
 
 /// Those of `simulate`, but a replay runs to the profile's horizon and has no warm-up.
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-struct Options {
+pub struct Options {
+    /// The same seed gives the same results on any number of threads. By default 1.
     seed: Option<u64>,
+    /// The widest acceptable interval, as a share of its mean. By default 0.05.
     precision: Given,
+    /// The level of the intervals. By default 0.9.
     confidence: Given,
+    /// By default as many as the precision needs.
     replications: Given,
+    /// The steps that one point may take. By default 2e9.
     budget: Given,
+    /// By default one for each core.
     threads: Given,
 }
 
@@ -61,7 +68,10 @@ impl Stage for ReplayStage {
 
     fn run(&self, inputs: &[&Model], context: &mut Context) -> Result<Model, Failed> {
         let settings = simulate::with_constants(&self.0, context);
-        checked(inputs, context)?.run(&settings, context.monitor, context.diagnostics).map(Model::Results)
+        let replay = checked(inputs, context)?;
+        context
+            .sweep(inputs[0], &settings, |monitor, diagnostics| replay.run(&settings, monitor, diagnostics))
+            .map(Model::Results)
     }
 
     fn check(&self, inputs: &[&Model], context: &mut Context) -> Result<Option<Model>, Failed> {
