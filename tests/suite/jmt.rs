@@ -51,7 +51,7 @@ fn open_model(rates: [f64; 2], ways: &str, rest: &str) -> String {
     let source = node("in", [("RandomSource", each("ServiceStrategy", times.each_ref().map(String::as_str))), ("ServiceTunnel", String::new()), router()]);
     let ways: String = ways.split(' ').filter_map(|way| way.split_once('>')).map(|(from, to)| format!("<connection source='{from}' target='{to}'/>")).collect();
     format!(
-        "<?xml version='1.0' encoding='UTF-8'?>\n<archive><sim><userClass name='a' type='open' priority='0'/><userClass name='b' type='open' priority='1'/>
+        "<?xml version='1.0' encoding='UTF-8'?>\n<archive><sim><userClass name='a' type='open' priority='0'/><userClass name='b' type='open' priority='0'/>
 {source}<node name='out'><section className='JobSink'/></node>{rest}{ways}</sim></archive>"
     )
 }
@@ -90,7 +90,7 @@ fn the_larger_priority_goes_first_and_a_switch_changes_the_class() {
     let rest = node("s", [queue(-1, "TailStrategyPriority"), served, router()])
         + &node("c", [queue(-1, "TailStrategy"), ("ClassSwitch", each("matrix", [&*row; 2])), router()]);
     // Cobham: the residual work of 0.5 over 0.75, and for the lower class over 0.5 as well.
-    let outcome = run(&open_model([0.5, 0.0], "in>c c>s s>out", &rest));
+    let outcome = run(&open_model([0.5, 0.0], "in>c c>s s>out", &rest).replacen("priority='0'", "priority='-1'", 1));
     outcome.expect(Step, "s/b", ResponseTime, 1.0 + 2.0 / 3.0).expect(Step, "s/a", ResponseTime, 1.0 + 4.0 / 3.0).responds("a", 2.0);
 }
 

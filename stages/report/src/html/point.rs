@@ -168,7 +168,7 @@ fn places_of(point: &Point, workload: &str, mut places: Vec<&TimeSpent>) -> Vec<
 
 fn counts(case: Case) -> Option<Section> {
     use Measure::*;
-    let tables: [(_, &[ElementKind], &[(&str, Measure)]); 5] = [
+    let tables: [(_, &[ElementKind], &[_]); 5] = [
         ("Failure", &[ElementKind::Failure], &[("Of all requests", FailureRate), ("Rate", Throughput)]),
         ("Counter", &[ElementKind::Counter], &[("Rate", Rate), ("Per request", PerRequest)]),
         ("Rule", &[ElementKind::Rule], &[("Changes in a run", Adaptations)]),
