@@ -32,7 +32,8 @@ fn agree((a, margin_a): (f64, f64), (b, margin_b): (f64, f64)) -> bool {
 /// None for a figure that perfcast does not report: a class's share of a station's utilization.
 fn counterpart(point: &Point, measure: &str, station: &str, class: &str) -> Option<(f64, f64)> {
     let get = |kind, name: &str, measure| point.metric(kind, name, measure).and_then(estimate);
-    let workloads = || point.metrics.iter().filter(|row| row.kind == ElementKind::Workload && row.metric == Measure::Throughput);
+    let workloads =
+        || point.metrics.iter().filter(|row| row.kind == ElementKind::Workload && row.metric == Measure::Throughput);
     let of_workload = |row: &Metric, measure| get(ElementKind::Workload, &row.element, measure);
     let of_visits = |measure| match class {
         "" => get(ElementKind::Station, station, measure),
@@ -42,20 +43,24 @@ fn counterpart(point: &Point, measure: &str, station: &str, class: &str) -> Opti
         ("Utilization", "") => of_visits(Measure::Utilization),
         ("Number of Customers", "") => of_visits(Measure::Population),
         ("Number of Customers", _) => {
-            let ((rate, of_rate), (time, of_time)) = of_visits(Measure::Throughput).zip(of_visits(Measure::ResponseTime))?;
+            let ((rate, of_rate), (time, of_time)) =
+                of_visits(Measure::Throughput).zip(of_visits(Measure::ResponseTime))?;
             Some((rate * time, rate * of_time + time * of_rate))
         }
         ("Response Time", _) => of_visits(Measure::ResponseTime),
         ("Throughput", _) => of_visits(Measure::Throughput),
         ("System Response Time", "") => {
             let all: f64 = workloads().filter_map(|row| row.mean).sum();
-            let shares = workloads().filter_map(|row| Some((row.mean? / all, of_workload(row, Measure::ResponseTime)?)));
+            let shares =
+                workloads().filter_map(|row| Some((row.mean? / all, of_workload(row, Measure::ResponseTime)?)));
             Some(shares.fold((0.0, 0.0), |sum, (share, own)| (sum.0 + share * own.0, sum.1 + share * own.1)))
         }
         ("System Response Time", _) => get(ElementKind::Workload, class, Measure::ResponseTime),
         ("System Drop Rate", "") => {
             let drops = |row: &Metric| Some((row.mean?, of_workload(row, Measure::SuccessRate)?));
-            let drops = workloads().filter_map(drops).map(|(rate, (share, margin))| (rate / share - rate, rate * margin / share / share));
+            let drops = workloads()
+                .filter_map(drops)
+                .map(|(rate, (share, margin))| (rate / share - rate, rate * margin / share / share));
             Some(drops.fold((0.0, 0.0), |sum, own| (sum.0 + own.0, sum.1 + own.1)))
         }
         _ => None,
@@ -84,9 +89,15 @@ fn read_back(file: &Path, point: &Point) -> Result<bool, Box<dyn Error>> {
     fs::write(&pipeline, format!("perfcast: pipeline/1\nstages: {stages}"))?;
     run(&pipeline, Some(folder.path()))?;
     let again = run(&folder.path().join("again.jsimg"), None)?;
-    let is_kept = |row: &&Metric| matches!(row.kind, ElementKind::Workload | ElementKind::Station) && row.metric != Measure::ResponseTimeP99;
+    let is_kept = |row: &&Metric| {
+        matches!(row.kind, ElementKind::Workload | ElementKind::Station) && row.metric != Measure::ResponseTimeP99
+    };
     let other = |row: &Metric| again.metric(row.kind, &row.element, row.metric).and_then(estimate);
-    Ok(point.metrics.iter().filter(is_kept).all(|row| estimate(row).is_none_or(|own| other(row).is_some_and(|other| agree(own, other)))))
+    Ok(point
+        .metrics
+        .iter()
+        .filter(is_kept)
+        .all(|row| estimate(row).is_none_or(|own| other(row).is_some_and(|other| agree(own, other)))))
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -100,7 +111,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         let name = file.file_name().unwrap_or_default().to_string_lossy();
         match run(&file, None) {
             Ok(point) => {
-                let ((compared, differing), is_same) = (compare_with_jmt(&point, &name, &table)?, read_back(&file, &point)?);
+                let ((compared, differing), is_same) =
+                    (compare_with_jmt(&point, &name, &table)?, read_back(&file, &point)?);
                 println!("{name}: {differing} of {compared} figures differ; its export reads back the same: {is_same}");
                 is_right &= compared > 0 && differing == 0 && is_same;
             }

@@ -30,11 +30,7 @@ pub(crate) use as_in;
 
 as_in!(ParameterValue, { "type": ["string", "number"] });
 as_in!(Values, { "type": ["string", "number", "array", "null"], "items": { "type": ["string", "number"] } });
-as_in!(Condition, {
-    "type": ["string", "array", "object"],
-    "properties": { "all": { "type": "array" }, "any": { "type": "array" }, "xor": { "type": "array" } },
-    "additionalProperties": false
-});
+as_in!(Condition, { "type": ["string", "array", "object"], "propertyNames": { "enum": ["all", "any", "xor"] } });
 
 impl<T: JsonSchema> JsonSchema for Located<T> {
     fn inline_schema() -> bool {

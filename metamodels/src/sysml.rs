@@ -35,6 +35,7 @@ pub struct Part {
     /// Without it the part takes no time.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub service: Option<Located<Expr>>,
+    /// The jobs that it serves at once.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub servers: Option<Located<Expr>>,
     /// The jobs that wait there at time 0.
@@ -49,9 +50,11 @@ pub struct Part {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Flow {
+    /// A part.
     pub from: Name,
     /// A part, or `end`.
     pub to: Name,
+    /// Flows without one share what is left.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub prob: Option<Located<Expr>>,
 }

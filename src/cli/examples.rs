@@ -71,7 +71,7 @@ pub fn write(folder: Option<PathBuf>, diagnostics: &mut Diagnostics) -> Result<S
     }
     let first = quoted(&folder.join("fixtures").join("shop.uml").to_string_lossy());
     Ok(format!(
-        "Wrote the examples to {}. Try `perfcast run {first}`, or any file in its `pipelines`.\n",
+        "Wrote the examples to `{}`. Try `perfcast run {first}`, or any file in its `pipelines`.\n",
         folder.display()
     ))
 }

@@ -28,13 +28,20 @@ fn time(law: &str, parameters: &[f64]) -> String {
 }
 
 fn node(name: &str, sections: [(&str, String); 3]) -> String {
-    let sections: String = sections.iter().map(|(class, inside)| format!("<section className='{class}'>{inside}</section>")).collect();
+    let sections: String =
+        sections.iter().map(|(class, inside)| format!("<section className='{class}'>{inside}</section>")).collect();
     format!("<node name='{name}'>{sections}</node>\n")
 }
 
 fn queue(size: i32, put: &str) -> (&'static str, String) {
     let get = object(&format!("{STRATEGY}.QueueGetStrategies.FCFSstrategy"), "FCFSstrategy", "");
-    ("Queue", value("size", size) + &each("dropStrategies", [&*value("", "drop"); 2]) + &get + &each("QueuePutStrategy", [&*object(put, "", ""); 2]))
+    (
+        "Queue",
+        value("size", size)
+            + &each("dropStrategies", [&*value("", "drop"); 2])
+            + &get
+            + &each("QueuePutStrategy", [&*object(put, "", ""); 2]),
+    )
 }
 
 fn router() -> (&'static str, String) {
@@ -42,14 +49,30 @@ fn router() -> (&'static str, String) {
 }
 
 fn station(name: &str, kind: &str, size: i32, time: &str) -> String {
-    node(name, [queue(size, "TailStrategy"), (kind, value("maxJobs", 1) + &each("ServiceStrategy", [time; 2])), router()])
+    node(
+        name,
+        [queue(size, "TailStrategy"), (kind, value("maxJobs", 1) + &each("ServiceStrategy", [time; 2])), router()],
+    )
 }
 
 /// Poisson arrivals at these rates come from `in`, and leave at `out`. `ways` lists the connections, as `in>s s>out`.
 fn open_model(rates: [f64; 2], ways: &str, rest: &str) -> String {
-    let times = rates.map(|rate| if rate > 0.0 { time("Exponential", &[rate]) } else { object("ServiceTimeStrategy", "", "<value>null</value>") });
-    let source = node("in", [("RandomSource", each("ServiceStrategy", times.each_ref().map(String::as_str))), ("ServiceTunnel", String::new()), router()]);
-    let ways: String = ways.split(' ').filter_map(|way| way.split_once('>')).map(|(from, to)| format!("<connection source='{from}' target='{to}'/>")).collect();
+    let times = rates.map(|rate| {
+        if rate > 0.0 { time("Exponential", &[rate]) } else { object("ServiceTimeStrategy", "", "<value>null</value>") }
+    });
+    let source = node(
+        "in",
+        [
+            ("RandomSource", each("ServiceStrategy", times.each_ref().map(String::as_str))),
+            ("ServiceTunnel", String::new()),
+            router(),
+        ],
+    );
+    let ways: String = ways
+        .split(' ')
+        .filter_map(|way| way.split_once('>'))
+        .map(|(from, to)| format!("<connection source='{from}' target='{to}'/>"))
+        .collect();
     format!(
         "<?xml version='1.0' encoding='UTF-8'?>\n<archive><sim><userClass name='a' type='open' priority='0'/><userClass name='b' type='open' priority='0'/>
 {source}<node name='out'><section className='JobSink'/></node>{rest}{ways}</sim></archive>"
@@ -79,7 +102,8 @@ fn each_distribution_has_the_mean_of_its_parameters() {
         ("Lognormal", &[-0.125, 0.5], 1.0),
         ("Weibull", &[2.0, 2.0], std::f64::consts::PI.sqrt()),
     ] {
-        run(&open_model([1.0, 0.0], "in>s s>out", &station("s", "Delay", -1, &time(law, parameters)))).responds("a", mean);
+        run(&open_model([1.0, 0.0], "in>s s>out", &station("s", "Delay", -1, &time(law, parameters))))
+            .responds("a", mean);
     }
 }
 
@@ -91,12 +115,18 @@ fn the_larger_priority_goes_first_and_a_switch_changes_the_class() {
         + &node("c", [queue(-1, "TailStrategy"), ("ClassSwitch", each("matrix", [&*row; 2])), router()]);
     // Cobham: the residual work of 0.5 over 0.75, and for the lower class over 0.5 as well.
     let outcome = run(&open_model([0.5, 0.0], "in>c c>s s>out", &rest).replacen("priority='0'", "priority='-1'", 1));
-    outcome.expect(Step, "s/b", ResponseTime, 1.0 + 2.0 / 3.0).expect(Step, "s/a", ResponseTime, 1.0 + 4.0 / 3.0).responds("a", 2.0);
+    outcome
+        .expect(Step, "s/b", ResponseTime, 1.0 + 2.0 / 3.0)
+        .expect(Step, "s/a", ResponseTime, 1.0 + 4.0 / 3.0)
+        .responds("a", 2.0);
 }
 
 #[test]
 fn a_region_is_a_loss_system_or_a_queue_and_keeps_its_tokens_when_jobs_are_dropped_inside() {
-    let (delay, drops) = (station("s", "Delay", -1, &time("Exponential", &[1.0])), "<dropRules jobClass='a' dropThisClass='true'/><dropRules jobClass='b' dropThisClass='true'/>");
+    let (delay, drops) = (
+        station("s", "Delay", -1, &time("Exponential", &[1.0])),
+        "<dropRules jobClass='a' dropThisClass='true'/><dropRules jobClass='b' dropThisClass='true'/>",
+    );
     let two = "<globalConstraint maxJobs='2'/>";
     run(&open_model([1.0, 0.0], "in>s s>out", &(delay.clone() + &region(&["s"], two)))).responds("a", 4.0 / 3.0);
     // With at most one `a` among the two, the states weigh 1, 1, 1, 1 and 1/2. Those with room for an `a` weigh 2.
@@ -116,7 +146,9 @@ fn fork_and_join(fork: &str, join: &str) -> String {
 
 #[test]
 fn a_join_waits_for_all_the_tasks_of_its_job() {
-    let run = |fork: String| run(&open_model([0.2, 0.0], "in>f f>s s>j j>out", &fork_and_join(&fork, &object("NormalJoin", "", ""))));
+    let run = |fork: String| {
+        run(&open_model([0.2, 0.0], "in>f f>s s>j j>out", &fork_and_join(&fork, &object("NormalJoin", "", ""))))
+    };
     run(value("jobsPerLink", 3)).responds("a", 1.0 + 1.0 / 2.0 + 1.0 / 3.0).expect(Station, "s", Population, 0.6);
     // One job at a time makes it M/G/1, and the later of two tasks has the second moment 3.5.
     run(value("jobsPerLink", 2) + &value("block", 1)).responds("a", 1.5 + 0.2 * 3.5 / 2.0 / 0.7);
@@ -136,8 +168,14 @@ fn what_is_not_modelled_is_refused_by_name() {
         (plain.replace("DeterministicDistr", "MMPP2Distr"), "`s` has the distribution `MMPP2Distr`"),
         (plain.replace("RandomStrategy", "PowerOfKRoutingStrategy"), "routing strategy `PowerOfKRoutingStrategy`"),
         (plain.replace("className='Queue'", "className='Storage'"), "`s` is a place of a Petri net"),
-        (plain.replace("className='Queue'>", &format!("className='Queue'>{}", value("Impatience", 3))), "`s` has the setting `Impatience`"),
-        (plain.replace("</sim>", &(region(&["s"], "<globalMemoryConstraint maxMemory='9'/>") + "</sim>")), "`r` has a `globalMemoryConstraint`"),
+        (
+            plain.replace("className='Queue'>", &format!("className='Queue'>{}", value("Impatience", 3))),
+            "`s` has the setting `Impatience`",
+        ),
+        (
+            plain.replace("</sim>", &(region(&["s"], "<globalMemoryConstraint maxMemory='9'/>") + "</sim>")),
+            "`r` has a `globalMemoryConstraint`",
+        ),
         (plain.replace("target='out'", "target='gone'"), "there is no station `gone`"),
         (open_model([0.2, 0.0], "in>f f>s s>j j>out", &quorum), "`j` joins before all tasks have come"),
     ] {
@@ -148,7 +186,10 @@ fn what_is_not_modelled_is_refused_by_name() {
 
 #[test]
 fn every_encoding_gives_the_same_result() {
-    let (scratch, model) = (Scratch::new(), open_model([0.5, 0.0], "in>é é>out", &station("é", "PSServer", -1, &time("Uniform", &[0.0, 2.0]))));
+    let (scratch, model) = (
+        Scratch::new(),
+        open_model([0.5, 0.0], "in>é é>out", &station("é", "PSServer", -1, &time("Uniform", &[0.0, 2.0]))),
+    );
     for bytes in encodings(&model) {
         let outcome = run_stages(&[], &format!("read: {{file: {:?}}}, solve", scratch.write("m.jsimg", bytes)));
         outcome.responds("a", 2.0).expect(Station, "é", Utilization, 0.5);
@@ -171,7 +212,10 @@ nodes:
   work: {serve: '</node> & cpu', demand: 'gamma(2, 0.5)', next: {io: 0.5, more: 0.5}}
   more: {serve: '</node> & cpu', demand: 0.1}
   io: {serve: disk, demand: exp(0.2)}";
-    let (own, again) = (run_stages(&[("m", &format!("perfcast: eqn/1\n{body}"))], "read: {file: m}, solve"), read_back(body, "solve: {method: exact}"));
+    let (own, again) = (
+        run_stages(&[("m", &format!("perfcast: eqn/1\n{body}"))], "read: {file: m}, solve"),
+        read_back(body, "solve: {method: exact}"),
+    );
     for row in own.point.metrics.iter().filter(|row| row.mean.is_some()) {
         again.expect(row.kind, &row.element, row.metric, row.mean.unwrap());
     }
@@ -180,7 +224,8 @@ nodes:
 
 #[test]
 fn an_export_with_forks_pools_priorities_and_policies_simulates_the_same() {
-    let body = "stations: {a: {discipline: preemptive}, b: {capacity: 3}, c: {discipline: lcfs}, d: {}, e: {servers: 2}}
+    let body =
+        "stations: {a: {discipline: preemptive}, b: {capacity: 3}, c: {discipline: lcfs}, d: {}, e: {servers: 2}}
 pools: {p: {tokens: 2}}
 workloads: {w: {interarrival: 'uniform(1, 3)', start: f}, v: {interarrival: exp(1), priority: 2, start: pick}}
 nodes:
@@ -199,7 +244,10 @@ nodes:
     let (own, again) = (network(body, "precision: 0.01"), read_back(body, "simulate: {precision: 0.02}"));
     for row in own.point.metrics.iter().filter(|row| [ResponseTime, Throughput, SuccessRate].contains(&row.metric)) {
         let (found, kind) = (again.mean(row.kind, &row.element, row.metric).unwrap(), row.kind);
-        assert!((found / row.mean.unwrap() - 1.0).abs() < if kind == ElementKind::Pool { 0.04 } else { 0.025 }, "{found} for {row:?}");
+        assert!(
+            (found / row.mean.unwrap() - 1.0).abs() < if kind == ElementKind::Pool { 0.04 } else { 0.025 },
+            "{found} for {row:?}"
+        );
     }
 }
 
@@ -212,9 +260,15 @@ fn an_export_refuses_by_name_what_jmt_lacks() {
         ("interarrival: 2", "x: {delay: 1, next: {y: 0.1, end: 0.9}}, y: {call: x}", "in a recursion"),
         ("interarrival: 2", "x: {repeat: y, times: 1e6}, y: {delay: 1 ns}", "past the limit"),
         ("interarrival: 2", "x: {fail: {lost: 0.1}}", "`x`, which can fail"),
-        ("population: 2", "x: {allocate: p, next: y}, y: {serve: s, demand: 1, next: z}, z: {release: p, next: q}, q: {call: r}, r: {allocate: p, count: 2, next: t}, t: {release: p, count: 2}", "`r`, which takes a second token"),
+        (
+            "population: 2",
+            "x: {allocate: p, next: y}, y: {serve: s, demand: 1, next: z}, z: {release: p, next: q}, q: {call: r}, r: {allocate: p, count: 2, next: t}, t: {release: p, count: 2}",
+            "`r`, which takes a second token",
+        ),
     ] {
-        let body = format!("stations: {{s: {{}}}}\npools: {{p: {{tokens: 2}}}}\nworkloads: {{w: {{{workload}, start: x}}}}\nnodes: {{{nodes}}}");
+        let body = format!(
+            "stations: {{s: {{}}}}\npools: {{p: {{tokens: 2}}}}\nworkloads: {{w: {{{workload}, start: x}}}}\nnodes: {{{nodes}}}"
+        );
         let error = exported(&body, "x.jsimw", ["x.jsimw"]).unwrap_err();
         assert!(error.contains("JMT cannot express") && error.contains(words), "{error}");
     }

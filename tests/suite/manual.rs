@@ -24,7 +24,8 @@ fn the_tutorial_prints_what_it_shows() {
         match language {
             "sh" => {
                 let mut shell = std::process::Command::new("sh");
-                let output = shell.args(["-ec", block]).env("PATH", &path).current_dir(scratch.path("")).output().unwrap();
+                let output =
+                    shell.args(["-ec", block]).env("PATH", &path).current_dir(scratch.path("")).output().unwrap();
                 assert_eq!(output.status.code(), Some(block.contains("# exits with 1").into()), "{block}{output:?}");
                 printed = String::from_utf8(output.stdout).unwrap();
             }
@@ -37,12 +38,20 @@ fn the_tutorial_prints_what_it_shows() {
 
 #[test]
 fn every_link_in_the_docs_leads_to_a_file_and_a_heading() {
-    let anchor = |heading: &str| heading.trim_start_matches('#').trim().to_lowercase().replace(' ', "-").replace(['`', ',', '\'', '+'], "");
-    for page in files_in("docs").into_iter().chain(["README.md".into()]).filter(|page| file_name(page).ends_with(".md")) {
+    let anchor = |heading: &str| {
+        heading.trim_start_matches('#').trim().to_lowercase().replace(' ', "-").replace(['`', ',', '\'', '+'], "")
+    };
+    for page in files_in("docs").into_iter().chain(["README.md".into()]).filter(|page| file_name(page).ends_with(".md"))
+    {
         for link in fs::read_to_string(&page).unwrap().split("](").skip(1).filter_map(|rest| rest.split(')').next()) {
             let (file, heading) = link.split_once('#').unwrap_or((link, ""));
             let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
-            let has_heading = || fs::read_to_string(&target).unwrap().lines().any(|line| line.starts_with('#') && anchor(line) == heading);
+            let has_heading = || {
+                fs::read_to_string(&target)
+                    .unwrap()
+                    .lines()
+                    .any(|line| line.starts_with('#') && anchor(line) == heading)
+            };
             assert!(target.exists() && (heading.is_empty() || has_heading()), "{page:?}: {link}");
         }
     }
@@ -51,7 +60,10 @@ fn every_link_in_the_docs_leads_to_a_file_and_a_heading() {
 #[test]
 fn the_stage_reference_is_what_the_types_give() {
     let generated = answer(&["stages", "--markdown"]).stdout;
-    assert!(generated == fs::read_to_string("docs/stages.md").unwrap(), "run `perfcast stages --markdown > docs/stages.md`");
+    assert!(
+        generated == fs::read_to_string("docs/stages.md").unwrap(),
+        "run `perfcast stages --markdown > docs/stages.md`"
+    );
     assert!(answer(&["stages", "simulate"]).stdout.contains("precision"));
     assert!(perfcast(&["stages", "simulat"]).stderr.contains("did you mean `simulate`"));
     assert!(answer(&["completions", "bash"]).stdout.contains("--precision"));
@@ -75,8 +87,13 @@ fn what_a_programs_own_stage_gives_is_validated() {
     scratch.write("m", fs::read("fixtures/single-queue.yaml").unwrap());
     let run = Run::new(scratch.write("p", "perfcast: pipeline/1\nstages: [read: {file: m}, own, solve]"));
     let error = |run: Run| run.execute().unwrap_err().to_string();
-    assert!(error(run.clone().stage("own", Kind::Eqn, Kind::Eqn, |_, _| Err("not today".into()))).contains("not today"));
-    assert!(error(run.clone().stage("own", Kind::Uml, Kind::Eqn, |model, _| Ok(model))).contains("needs a model of the kind `uml`"));
+    assert!(
+        error(run.clone().stage("own", Kind::Eqn, Kind::Eqn, |_, _| Err("not today".into()))).contains("not today")
+    );
+    assert!(
+        error(run.clone().stage("own", Kind::Uml, Kind::Eqn, |model, _| Ok(model)))
+            .contains("needs a model of the kind `uml`")
+    );
     let without_stations = run.stage("own", Kind::Eqn, Kind::Eqn, |mut model, _| {
         model["stations"] = json!({});
         Ok(model)

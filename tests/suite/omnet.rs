@@ -77,7 +77,13 @@ impl Circuit {
         let Some(text) = self.modules[module].parameters.get(key).cloned() else { return default };
         let numbers: Vec<f64> = text.split([' ', '(', ')', ',', 's']).filter_map(|word| word.parse().ok()).collect();
         match numbers[..] {
-            [0.0, 1.0, chance, yes, no] => if self.uniform() < chance { yes } else { no },
+            [0.0, 1.0, chance, yes, no] => {
+                if self.uniform() < chance {
+                    yes
+                } else {
+                    no
+                }
+            }
             [mean, scale] if text.starts_with("exponential(") => -mean * scale * (1.0 - self.uniform()).ln(),
             _ => numbers.iter().product(),
         }
@@ -133,13 +139,15 @@ impl Circuit {
             "Router" => (self.get(module, "randomGateIndex", 0.0) as usize, 0.0, job),
             "Classifier" => (job.kind, 0.0, job),
             "Queue" => {
-                self.modules[module].free_at = self.now.max(self.modules[module].free_at) + self.get(module, "serviceTime", f64::NAN);
+                self.modules[module].free_at =
+                    self.now.max(self.modules[module].free_at) + self.get(module, "serviceTime", f64::NAN);
                 (0, self.modules[module].free_at - self.now, job)
             }
             "Clone" => return (0..gates).for_each(|gate| self.send(module, gate, 0.0, job)),
             "Fork" => {
                 self.forked.push((job, gates));
-                return (0..gates).for_each(|gate| self.send(module, gate, 0.0, Job { parent: Some(self.forked.len() - 1), ..job }));
+                return (0..gates)
+                    .for_each(|gate| self.send(module, gate, 0.0, Job { parent: Some(self.forked.len() - 1), ..job }));
             }
             "Join" => {
                 let (parent, left) = &mut self.forked[job.parent.unwrap()];
@@ -148,7 +156,9 @@ impl Circuit {
             }
             "Allocate" => {
                 self.modules[module].queue.push_back(job);
-                return if self.modules[module].queue.len() == 1 { self.allocate(module) };
+                return if self.modules[module].queue.len() == 1 {
+                    self.allocate(module)
+                };
             }
             "Deallocate" => {
                 let pool = self.pool(module);
@@ -206,7 +216,9 @@ fn what_the_library_lacks_is_refused_by_name() {
         ("", "delay: floor(exp(1))", "`x`, which has a time that NED has no form for"),
         ("outages: {mttf: 9, mttr: 1}", "serve: s, demand: 1", "`s`, which has outages"),
     ] {
-        let body = format!("stations: {{s: {{{station}}}}}\nworkloads: {{w: {{jobs: 1, start: x}}}}\nnodes: {{x: {{{node}}}}}");
+        let body = format!(
+            "stations: {{s: {{{station}}}}}\nworkloads: {{w: {{jobs: 1, start: x}}}}\nnodes: {{x: {{{node}}}}}"
+        );
         assert!(exported(&body, "x.ned", []).unwrap_err().contains(words), "{words}");
     }
 }

@@ -46,13 +46,13 @@ fn the_shortest_queue_agrees_with_its_markov_chain() {
 }
 
 #[test]
-fn measured_means_steer_the_other_policies() {
+fn the_state_of_the_stations_steers_the_other_policies() {
     for policy in ["fastest_service", "shortest_response"] {
         two_stations(policy, "1", ["0.4", "0.2"]).responds("w", 0.2);
     }
-    // Equally busy, the station that is twice as fast takes two jobs of three.
-    let outcome = two_stations("least_utilized", "exp(1)", ["exp(0.4)", "exp(0.2)"]);
-    outcome.expect(Station, "b", Throughput, 2.0 / 3.0);
+    // One station is always free, so nothing waits.
+    two_stations("least_utilized", "1", ["1.5"; 2]).responds("w", 1.5);
+    two_stations("shortest_response", "1", ["1.8", "1.2"]).responds("w", 1.5);
 }
 
 #[test]

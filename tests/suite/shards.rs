@@ -20,14 +20,26 @@ fn refused(arguments: &[&str], words: &[&str]) {
 
 #[test]
 fn merged_shards_are_the_bytes_of_a_local_run() {
-    for input in [&SWEEP[..], &["pipelines/request-reply.yaml"], &["pipelines/parcels.yaml"], &["fixtures/library", "--require", "--trace"]] {
+    for input in [
+        &SWEEP[..],
+        &["pipelines/request-reply.yaml"],
+        &["pipelines/parcels.yaml"],
+        &["fixtures/library", "--require", "--trace"],
+    ] {
         let scratch = Scratch::new();
         let folder = scratch.path("it's a \"plan\"");
         let local = perfcast(&[&["run", "--out", &scratch.path("local")], input].concat());
         let planned = answer(&[&["plan", "--shards", "3", "--out", &folder], input].concat()).stdout;
         let shards: u32 = planned.split("Shards: ").nth(1).unwrap()[..1].parse().unwrap();
         for shard in (1..=shards).rev() {
-            assert!(command(&["shard", &folder, &shard.to_string()]).current_dir(scratch.path("")).output().unwrap().status.success());
+            assert!(
+                command(&["shard", &folder, &shard.to_string()])
+                    .current_dir(scratch.path(""))
+                    .output()
+                    .unwrap()
+                    .status
+                    .success()
+            );
         }
         let merged = perfcast(&["merge", &folder]);
         assert_eq!((merged.status, merged.stderr), (local.status, local.stderr));
@@ -48,7 +60,10 @@ fn a_lost_cut_or_foreign_shard_is_named_and_rerun_alone() {
     scratch.write("own/shards/1.points", &first[..first.len() - 20]);
     fs::remove_file(scratch.path("own/shards/2.points")).unwrap();
     scratch.write("own/shards/4.points", scratch.read("other/shards/4.points"));
-    refused(&["merge", &own], &["shard 1 is cut short, with 1 of its 2 points", "shard 2 is missing", "shard 4 is of another model, seed"]);
+    refused(
+        &["merge", &own],
+        &["shard 1 is cut short, with 1 of its 2 points", "shard 2 is missing", "shard 4 is of another model, seed"],
+    );
     assert!(results(&scratch, "own") == expected);
     ["1", "2", "4"].into_iter().for_each(|shard| _ = answer(&["shard", &own, shard]));
     answer(&["merge", &own]);
@@ -71,7 +86,20 @@ fn a_model_that_has_changed_since_its_plan_is_refused() {
 #[test]
 fn a_killed_run_resumes_from_its_finished_points() {
     let scratch = Scratch::new();
-    let arguments = |out: &str| command(&["run", SWEEP[0], "--set", "load=0.1,0.2,0.9,0.91", "--precision", "0.03", "--threads", "1", "--out", &scratch.path(out)]);
+    let arguments = |out: &str| {
+        command(&[
+            "run",
+            SWEEP[0],
+            "--set",
+            "load=0.1,0.2,0.9,0.91",
+            "--precision",
+            "0.03",
+            "--threads",
+            "1",
+            "--out",
+            &scratch.path(out),
+        ])
+    };
     let mut child = arguments("killed").stdout(Stdio::null()).spawn().unwrap();
     let points = || fs::read_to_string(scratch.path("killed/unfinished.points")).unwrap_or_default().lines().count();
     while points() < 3 && child.try_wait().unwrap().is_none() {
@@ -94,7 +122,11 @@ fn a_full_disk_leaves_the_earlier_results_whole() {
     answer(&[&["run", "--out", &out], &SWEEP[..]].concat());
     let earlier = results(&scratch, "out");
     let mut shell = std::process::Command::new("sh");
-    let output = shell.args(["-c", limited, "sh", env!("CARGO_BIN_EXE_perfcast"), "run", "--seed", "2", "--out", &out]).args(SWEEP).output().unwrap();
+    let output = shell
+        .args(["-c", limited, "sh", env!("CARGO_BIN_EXE_perfcast"), "run", "--seed", "2", "--out", &out])
+        .args(SWEEP)
+        .output()
+        .unwrap();
     assert!(output.status.code() == Some(2) && String::from_utf8_lossy(&output.stderr).contains("cannot write"));
     assert!(results(&scratch, "out") == earlier);
 }

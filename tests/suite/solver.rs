@@ -8,11 +8,16 @@ use proptest::prelude::*;
 use crate::support::{Outcome, Scratch, answer, network, run_stages, seeded, try_stages};
 
 fn solve(body: &str, options: &str) -> Outcome {
-    run_stages(&[("model", &format!("perfcast: eqn/1\n{body}"))], &format!("read: {{file: model}}, solve: {{{options}}}"))
+    run_stages(
+        &[("model", &format!("perfcast: eqn/1\n{body}"))],
+        &format!("read: {{file: model}}, solve: {{{options}}}"),
+    )
 }
 
 fn one_station(station: &str, workload: &str, demand: &str) -> String {
-    format!("stations: {{s: {{{station}}}}}\nworkloads: {{w: {{{workload}, start: x}}}}\nnodes: {{x: {{serve: s, demand: \"{demand}\"}}}}")
+    format!(
+        "stations: {{s: {{{station}}}}}\nworkloads: {{w: {{{workload}, start: x}}}}\nnodes: {{x: {{serve: s, demand: \"{demand}\"}}}}"
+    )
 }
 
 /// Every mean that the solver gives must be within the simulation's interval, made three times as wide.
@@ -22,7 +27,10 @@ fn agrees(body: &str) -> Outcome {
     for exact in solved.point.metrics.iter().filter(|row| row.mean.is_some()) {
         let Metric { mean, low, high, .. } = simulated.point.metric(exact.kind, &exact.element, exact.metric).unwrap();
         let (mean, width) = (mean.unwrap_or(0.0), high.unwrap_or(0.0) - low.unwrap_or(0.0));
-        assert!((exact.mean.unwrap() - mean).abs() <= 1.5 * width + 1e-3 * mean + 1e-5, "{exact:?}, not {mean} in {width}\n{body}");
+        assert!(
+            (exact.mean.unwrap() - mean).abs() <= 1.5 * width + 1e-3 * mean + 1e-5,
+            "{exact:?}, not {mean} in {width}\n{body}"
+        );
     }
     assert_eq!(solved.point.status, Status::Exact);
     solved
@@ -36,9 +44,20 @@ fn the_formulas_of_single_queues() {
     solve(&one_station("discipline: ps, speed: 2", poisson, "1"), "").responds("w", 1.0);
     solve(&one_station("", poisson, "0.5"), "").responds("w", 0.75);
     // Erlang's loss formula for 2 erlangs on 3 lines.
-    solve(&one_station("servers: 3, capacity: 3", poisson, "exp(2)"), "").expect(Workload, "w", SuccessRate, 15.0 / 19.0);
+    solve(&one_station("servers: 3, capacity: 3", poisson, "exp(2)"), "").expect(
+        Workload,
+        "w",
+        SuccessRate,
+        15.0 / 19.0,
+    );
     agrees(&one_station("servers: 2, capacity: 6", poisson, "exp(2.5)"));
-    for demand in ["normal(0.2, 0.4)", "triangular(0, 1, 0.2)", "0.1 + gamma(2, 0.4)", "pdf(0.2, 0.5; 1, 0.5)", "bernoulli(0.1) ? 2 : 0.2 * poisson(2)"] {
+    for demand in [
+        "normal(0.2, 0.4)",
+        "triangular(0, 1, 0.2)",
+        "0.1 + gamma(2, 0.4)",
+        "pdf(0.2, 0.5; 1, 0.5)",
+        "bernoulli(0.1) ? 2 : 0.2 * poisson(2)",
+    ] {
         agrees(&one_station("", poisson, demand));
     }
 }
@@ -77,7 +96,8 @@ nodes: {{x: {{serve: a, demand: 0.5 * {servers}, next: z}}, y: {{serve: a, deman
 #[test]
 fn large_populations_are_approximated_and_say_so() {
     for servers in [1, 4] {
-        let [exact, near] = ["exact", "approximate"].map(|method| solve(&two_chains(100, servers), &format!("method: {method}")));
+        let [exact, near] =
+            ["exact", "approximate"].map(|method| solve(&two_chains(100, servers), &format!("method: {method}")));
         let [exact, near] = [exact, near].map(|outcome| outcome.mean(Workload, "u", ResponseTime).unwrap());
         assert!((near / exact - 1.0).abs() < 0.1, "{near} for {exact}");
     }
@@ -95,15 +115,25 @@ nodes: {f: {fork: [x, y]}, x: {serve: a, demand: 0.4, next: j}, y: {serve: b, de
     let pooled = "stations: {a: {}}\npools: {p: {tokens: 1}}\nworkloads: {w: {interarrival: exp(2), start: t}}
 nodes: {t: {allocate: p, next: x}, x: {serve: a, demand: exp(0.5), next: {x: 0.5, r: 0.5}}, r: {release: p}}";
     let lossy = one_station("capacity: 2", "interarrival: exp(1)", "uniform(0.5, 2)");
-    for (body, reason, least) in [(forking, "`f` makes jobs run in parallel", 1.4), (pooled, "`p` is a pool", 1.0), (&lossy, "`s` has a capacity", 0.5)] {
+    for (body, reason, least) in [
+        (forking, "`f` makes jobs run in parallel", 1.4),
+        (pooled, "`p` is a pool", 1.0),
+        (&lossy, "`s` has a capacity", 0.5),
+    ] {
         let (bounded, simulated) = (solve(body, ""), network(body, ""));
         assert_eq!(bounded.warns(reason).point.status, Status::Bounded);
         assert!((bounded.point.metrics[0].low.unwrap() - least).abs() < 1e-6, "{:?}", bounded.point.metrics[0]);
         for bound in &bounded.point.metrics {
             let found = simulated.mean(bound.kind, &bound.element, bound.metric).unwrap();
-            assert!(bound.mean.is_none() && bound.low.unwrap_or(0.0) <= found && found <= 1.03 * bound.high.unwrap_or(found), "{bound:?}");
+            assert!(
+                bound.mean.is_none()
+                    && bound.low.unwrap_or(0.0) <= found
+                    && found <= 1.03 * bound.high.unwrap_or(found),
+                "{bound:?}"
+            );
         }
-        let refused = try_stages(&[("m", &format!("perfcast: eqn/1\n{body}"))], "read: {file: m}, solve: {method: exact}");
+        let refused =
+            try_stages(&[("m", &format!("perfcast: eqn/1\n{body}"))], "read: {file: m}, solve: {method: exact}");
         assert!(refused.unwrap_err().to_string().contains(reason));
     }
 }
@@ -117,8 +147,13 @@ fn an_overloaded_station_is_saturated() {
 #[test]
 fn the_report_of_a_simulation_has_the_exact_value_beside_it() {
     let scratch = Scratch::new();
-    let model = scratch.write("m.yaml", format!("perfcast: eqn/1\n{}", one_station("", "interarrival: exp(1)", "exp(0.55)")));
-    assert!(answer(&["run", &model, "--solve", "--out", &scratch.path("solved")]).stdout.contains("Exact, from the formulas"));
+    let model =
+        scratch.write("m.yaml", format!("perfcast: eqn/1\n{}", one_station("", "interarrival: exp(1)", "exp(0.55)")));
+    assert!(
+        answer(&["run", &model, "--solve", "--out", &scratch.path("solved")])
+            .stdout
+            .contains("Exact, from the formulas")
+    );
     answer(&["run", &model, "--out", &scratch.path("out")]);
     assert!(scratch.read("out/report.html").contains("exact 1.22"));
 }

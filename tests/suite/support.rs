@@ -114,7 +114,8 @@ pub fn run_stages(files: &[(&str, &str)], stages: &str) -> Outcome {
 pub fn exported<const N: usize>(body: &str, file: &str, written: [&str; N]) -> Result<[String; N], String> {
     let scratch = Scratch::new();
     scratch.write("model", format!("perfcast: eqn/1\n{body}"));
-    let pipeline = scratch.write("pipeline", format!("perfcast: pipeline/1\nstages: [read: {{file: model}}, export: {{file: {file}}}]"));
+    let pipeline = scratch
+        .write("pipeline", format!("perfcast: pipeline/1\nstages: [read: {{file: model}}, export: {{file: {file}}}]"));
     let output = perfcast(&["run", &pipeline, "--out", &scratch.path("out")]);
     if output.status == 0 { Ok(written.map(|name| scratch.read(&format!("out/{name}")))) } else { Err(output.stderr) }
 }

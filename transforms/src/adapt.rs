@@ -13,8 +13,11 @@ use serde::Deserialize;
 pub struct Adaptation {
     /// The values that knobs start with.
     pub set: IndexMap<Located<Knob>, Located<Expr>>,
+    /// Stations and pools that are replicated together.
     pub hosts: Named<Host>,
+    /// By knob, such as `visitors.rate`.
     pub curves: IndexMap<Located<Knob>, Curve>,
+    /// Each watches metrics and turns one knob.
     pub rules: Named<Rule>,
 }
 

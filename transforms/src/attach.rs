@@ -12,9 +12,11 @@ use serde::Deserialize;
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Attachment {
+    /// Further work at each node with this stereotype.
     pub demand: Option<Located<Expr>>,
     /// The station for the demand. By default it is the node's own.
     pub on: Option<Name>,
+    /// A further wait there.
     pub delay: Option<Located<Expr>>,
     /// The chance of a failure, whose type is the stereotype's name.
     pub failure: Option<Located<Expr>>,

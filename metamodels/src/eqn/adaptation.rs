@@ -17,12 +17,15 @@ type Given = Option<Located<Expr>>;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Host {
+    /// How many there are at the start.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub replicas: Given,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub balancer: Option<Balancer>,
+    /// By default the station of its own name.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub stations: Vec<Name>,
+    /// Each replica has its own.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub pools: Vec<Name>,
 }
@@ -77,7 +80,7 @@ pub struct Curve {
     /// Its times are scaled so that its last point lies at the horizon.
     #[serde(default, skip_serializing_if = "is_default")]
     pub stretch: bool,
-    /// See [`Property::has_start`].
+    /// For a `demand_factor` or a `probability`, its value before the curve begins.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub start: Given,
 }
@@ -95,10 +98,13 @@ macro_rules! rule {
         #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
         #[serde(deny_unknown_fields)]
         pub struct Rule {
+            /// Such as `cpu.utilization > 80%`. Several can be joined by `all`, `any` or `xor`.
             #[serde(default, skip_serializing_if = "Option::is_none")]
             pub when: Option<Located<Condition>>,
+            /// The knob, such as `web.replicas`.
             pub change: Located<Knob>,
             $($(#[$doc])* #[serde(default, skip_serializing_if = "Option::is_none")] pub $key: Given,)*
+            /// The times in which it does nothing.
             #[serde(default, skip_serializing_if = "Vec::is_empty")]
             pub pauses: Vec<Pause>,
         }
@@ -116,22 +122,29 @@ macro_rules! rule {
 }
 
 rule! {
+    /// It adds this.
     by,
+    /// It sets this.
     to,
+    /// It multiplies by this.
     times,
     /// With `times`, the size of the smallest change.
     at_least,
+    /// It goes no lower.
     min,
+    /// It goes no higher.
     max,
     /// The time that the metrics are taken over.
     window,
     /// The count of latest requests that they are taken over. The rule is then checked at each.
     last,
+    /// The time between two checks.
     every,
     /// It is checked whenever this many more requests have ended.
     each,
     /// It is checked once, at this time.
     at,
+    /// The time after a change in which it makes no other.
     cooldown,
     /// The further changes that a cooldown allows.
     burst,
@@ -139,17 +152,20 @@ rule! {
     no_reversal,
     /// The time from the decision to its effect.
     delay,
-    /// See [`Property::has_start`].
+    /// For a `demand_factor` or a `probability`, its value before the first change.
     start,
 }
 
-/// A time in which a rule does nothing. If it repeats, its period is `from` plus `for`.
+/// A time in which a rule does nothing.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Pause {
+    /// When it begins.
     pub from: Located<Expr>,
+    /// How long it lasts.
     #[serde(rename = "for")]
     pub length: Located<Expr>,
+    /// With a period of `from` plus `for`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub repeat: bool,
 }

@@ -20,11 +20,11 @@ pub enum Policy {
     RoundRobin,
     /// The fewest jobs, those in service included.
     ShortestQueue,
-    /// The lowest utilization so far.
+    /// The least share of its servers busy.
     LeastUtilized,
-    /// An empty station, and then the lowest mean response time so far: of the branch's `step`, if it has one.
+    /// An empty station, and among equals the branch whose latest visit took the least time.
     ShortestResponse,
-    /// An empty station, and then the lowest mean service time.
+    /// The same by the time in service.
     FastestService,
 }
 

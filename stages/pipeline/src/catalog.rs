@@ -80,15 +80,14 @@ fn list(schema: &Value, path: &str, options: &mut Vec<StageOption>) {
             let words = forms(own)
                 .into_iter()
                 .flat_map(|form| form["enum"].as_array().into_iter().flatten().chain([&form["const"]]));
-            let mut choices: Vec<String> = words.filter_map(Value::as_str).map(str::to_owned).collect();
-            choices.extend(
-                ["true", "false"]
-                    .map(str::to_owned)
-                    .into_iter()
-                    .filter(|_| own["type"].to_string().contains("boolean")),
-            );
+            let choices = words.filter_map(Value::as_str).map(str::to_owned).collect();
             let meaning = own["description"].as_str().unwrap_or_default().replace('\n', " ");
-            options.push(StageOption { key: format!("{path}{key}"), choices, meaning });
+            options.push(StageOption {
+                key: format!("{path}{key}"),
+                choices,
+                meaning,
+                is_switch: own["type"].to_string().contains("boolean"),
+            });
             list(own, &format!("{path}{key}."), options);
         }
         for (inner, step) in

@@ -1,7 +1,5 @@
 //! The reference of the stages, for the terminal and in Markdown.
 
-use perfcast_metamodels::enumerate;
-
 use crate::table::Align::Left;
 use crate::table::Table;
 
@@ -19,13 +17,17 @@ pub struct StageOption {
     /// With the keys that it lies within, such as `rules.NAME.by`.
     pub key: String,
     pub choices: Vec<String>,
+    pub is_switch: bool,
     pub meaning: String,
 }
 
 impl StageOption {
     fn text(&self) -> String {
-        let choices =
-            if self.choices.is_empty() { String::new() } else { format!("One of {}.", enumerate(&self.choices)) };
+        let choices = match &self.choices[..] {
+            [] if self.is_switch => "`true` or `false`.".to_owned(),
+            [] => String::new(),
+            [others @ .., last] => format!("`{}` or `{last}`.", others.join("`, `")),
+        };
         format!("{} {choices}", self.meaning).trim().to_owned()
     }
 }

@@ -90,8 +90,10 @@ pub fn point(network: &Network, traffic: Option<&Traffic>) -> Point {
             Some(Drive::Finite) | None => ((shortest, f64::INFINITY), (0.0, f64::INFINITY)),
         };
         highest.push(rates.1);
-        for (measure, (low, high)) in [(Measure::ResponseTime, times), (Measure::Throughput, rates)] {
-            let (low, high) = if ends[workload.start.index()] { (low, high) } else { (0.0, 0.0) };
+        for (measure, (low, high)) in [(Measure::ResponseTime, times), (Measure::Throughput, rates)]
+            .into_iter()
+            .filter(|_| ends[workload.start.index()])
+        {
             point.metrics.push(between(ElementKind::Workload, &workload.name, measure, low, high));
         }
     }

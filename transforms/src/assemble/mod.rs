@@ -38,6 +38,7 @@ use self::variables::Flow;
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Options {
+    /// Whether the failures that the model describes are simulated.
     pub failures: bool,
     /// Without it, a transfer takes its link's latency alone.
     pub link_throughput: bool,

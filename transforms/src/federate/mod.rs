@@ -22,8 +22,11 @@ type Given = Option<Located<Expr>>;
 pub struct Options {
     /// The processor time of one event, on a host of speed 1.
     pub event_cost: Given,
+    /// Of a message between two hosts.
     pub latency: Given,
+    /// Of the network between them.
     pub bandwidth: Given,
+    /// Of every message.
     pub message_size: Given,
     /// The host of each federate that does not get one of its own.
     pub hosts: Named<Name>,
@@ -34,9 +37,13 @@ pub struct Options {
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Demands {
+    /// Once, at the start.
     pub initialization: Given,
+    /// For fetching each event.
     pub retrieve: Given,
+    /// For each callback.
     pub callback: Given,
+    /// Once, at the end.
     pub postprocessing: Given,
 }
 

@@ -18,11 +18,13 @@ use crate::assumptions::{Assumption, Assumptions};
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Options {
-    /// What a demand, and a network time, is taken to be when the model gives only its mean.
+    /// What a demand is taken to be when the model gives only its mean.
     demands: Option<Demands>,
+    /// The same for a network time.
     network: Option<NetworkTimes>,
     /// Of normal demands.
     deviation: Option<Located<Expr>>,
+    /// Whether a loop runs its count, or quits by chance.
     loops: Loops,
     /// Whether consecutive demands on one station become one. In a federation they do unless this is set.
     reduce: Option<bool>,

@@ -26,14 +26,21 @@ use self::workloads::Load;
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Supply {
+    /// By an actor, a scenario or a new name.
     workloads: Named<Load>,
+    /// By step.
     demands: Named<Option<Tag>>,
+    /// By flow.
     probabilities: Named<Option<Tag>>,
+    /// By step or loop.
     repetitions: Named<Option<Tag>>,
+    /// The host of each step, lane or component.
     hosts: Named<Option<Name>>,
+    /// By host.
     processors: Named<Processor>,
+    /// The size of each.
     pools: Named<Option<Tag>>,
-    /// Activities and sequence diagrams.
+    /// The activities and sequence diagrams that are not simulated.
     leave_out: Vec<Name>,
 }
 

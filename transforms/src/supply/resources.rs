@@ -13,7 +13,9 @@ use super::{Supply, filled};
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Processor {
+    /// Its cores.
     servers: Option<Tag>,
+    /// It divides each demand.
     speed: Option<Tag>,
     policy: Option<Located<SchedPolicy>>,
 }

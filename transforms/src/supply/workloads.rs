@@ -13,9 +13,13 @@ use super::resources::classifiers;
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Load {
+    /// Of Poisson arrivals.
     rate: Option<Tag>,
+    /// The time between two arrivals.
     interarrival: Option<Tag>,
+    /// The users of a closed workload.
     population: Option<Tag>,
+    /// The time between a user's requests.
     think: Option<Tag>,
     /// Each request runs one of these.
     scenarios: Vec<Name>,

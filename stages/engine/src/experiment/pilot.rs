@@ -55,13 +55,18 @@ pub struct Pilot<'e> {
 }
 
 impl<'e> Pilot<'e> {
-    pub fn plan(experiment: &'e Experiment<'e>) -> Result<Plan, Halt> {
+    /// Also gives its simulation, if that can serve as a replication: it has ended, or is past its warm-up.
+    pub fn plan(experiment: &'e Experiment<'e>) -> Result<(Plan, Option<Simulation<'e>>), Halt> {
         let simulation = Simulation::new(experiment.program, replication_seed(experiment.settings.seed, u32::MAX));
         let probes = vec![simulation.probe(&experiment.survey.queues_signals)];
-        Pilot { experiment, simulation, width: experiment.survey.time_scale, probes, finite_ended: None }.run()
+        let mut pilot =
+            Pilot { experiment, simulation, width: experiment.survey.time_scale, probes, finite_ended: None };
+        let plan = pilot.run()?;
+        let simulation = (plan.finding == Finding::Sound).then_some(pilot.simulation);
+        Ok((plan, simulation))
     }
 
-    fn run(mut self) -> Result<Plan, Halt> {
+    fn run(&mut self) -> Result<Plan, Halt> {
         let Experiment { survey, settings, .. } = self.experiment;
         let mut grew_before = false;
         loop {

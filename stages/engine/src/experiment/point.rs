@@ -18,6 +18,9 @@ use crate::protocol::Program;
 use crate::statistics::{Breakdown, Courses, Estimates, Regime, student_t, tidy};
 use crate::{Monitor, Settings};
 
+/// The replication that goes on from the pilot. The first is left to start at time 0, as its log and its trace do.
+const CONTINUED: u32 = 1;
+
 pub struct Experiment<'e> {
     pub program: &'e Program<'e>,
     pub settings: &'e Settings,
@@ -75,7 +78,7 @@ impl<'e> Experiment<'e> {
     /// Gives nothing if it was cancelled or has reported an error.
     pub fn run(&self, bindings: &Bindings, notes: &mut Diagnostics) -> Option<Point> {
         let network = self.program.network;
-        let point = match self.plan(notes).and_then(|plan| self.replicate(&plan, bindings, notes)) {
+        let point = match self.plan(notes).and_then(|(plan, pilot)| self.replicate(&plan, pilot, bindings, notes)) {
             Ok(point) => point,
             Err(Halt::Deadlock(waiting)) => self.deadlocked(waiting, notes),
             Err(Halt::Cancelled) => return None,
@@ -163,7 +166,8 @@ impl<'e> Experiment<'e> {
         200 + 5 * self.program.slots.len() as u64
     }
 
-    fn plan(&self, notes: &mut Diagnostics) -> Result<Plan, Halt> {
+    /// Also gives the pilot's simulation, if a replication can go on from it.
+    fn plan(&self, notes: &mut Diagnostics) -> Result<(Plan, Option<Simulation<'_>>), Halt> {
         let Settings { horizon, warmup, replications, .. } = *self.settings;
         // A network that changes is measured from its start, where the horizon is known.
         let horizon = horizon.or(self.program.duration);
@@ -176,10 +180,13 @@ impl<'e> Experiment<'e> {
             );
             return Err(Halt::Cancelled);
         }
-        let mut plan = match (horizon, warmup) {
+        let (mut plan, pilot) = match (horizon, warmup) {
             (Some(_), Some(warmup)) => {
                 let replications = FEWEST_REPLICATIONS;
-                Plan { finding: Finding::Sound, warmup, length: None, jitter: 0.0, replications, steps_taken: 0 }
+                (
+                    Plan { finding: Finding::Sound, warmup, length: None, jitter: 0.0, replications, steps_taken: 0 },
+                    None,
+                )
             }
             _ => Pilot::plan(self)?,
         };
@@ -204,11 +211,20 @@ impl<'e> Experiment<'e> {
         }
         if horizon.is_some() || warmup.is_some() {
             plan.jitter = 0.0;
+            return Ok((plan, None));
         }
-        Ok(plan)
+        // A time series starts at time 0.
+        let pilot = pilot.filter(|_| self.slice_end(&plan, 0).is_none() && plan.replications > CONTINUED);
+        Ok((plan, pilot))
     }
 
-    fn replicate(&self, plan: &Plan, bindings: &Bindings, notes: &mut Diagnostics) -> Result<Point, Halt> {
+    fn replicate<'s>(
+        &'s self,
+        plan: &Plan,
+        mut pilot: Option<Simulation<'s>>,
+        bindings: &Bindings,
+        notes: &mut Diagnostics,
+    ) -> Result<Point, Halt> {
         let Settings { confidence, budget, .. } = *self.settings;
         let mut evidence = Evidence {
             estimates: Estimates::new(self.program),
@@ -226,7 +242,7 @@ impl<'e> Experiment<'e> {
         };
         let mut wanted = plan.replications;
         loop {
-            self.add_replications(plan, wanted, &mut evidence)?;
+            self.add_replications(plan, wanted, pilot.take(), &mut evidence)?;
             let (regime, _) = self.regime(plan, &evidence);
             let (width, _) = evidence.estimates.widest(regime, confidence);
             let affordable = budget.saturating_sub(plan.steps_taken) / (evidence.steps / u64::from(wanted)).max(1);
@@ -243,7 +259,13 @@ impl<'e> Experiment<'e> {
         }
     }
 
-    fn add_replications(&self, plan: &Plan, wanted: u32, evidence: &mut Evidence<'e>) -> Result<(), Halt> {
+    fn add_replications<'s>(
+        &'s self,
+        plan: &Plan,
+        wanted: u32,
+        mut pilot: Option<Simulation<'s>>,
+        evidence: &mut Evidence<'e>,
+    ) -> Result<(), Halt> {
         /// Bounds the tallies that wait to be added in order.
         const CHUNK: u32 = 256;
         const UNIT: f64 = 1024.0;
@@ -254,8 +276,19 @@ impl<'e> Experiment<'e> {
         };
         while evidence.estimates.replications() < wanted {
             let first = evidence.estimates.replications();
-            let chunk = (first..wanted.min(first + CHUNK)).into_par_iter().with_max_len(1);
-            for replication in chunk.map(|index| Replication::run(self, plan, index, progress)).collect::<Vec<_>>() {
+            let (has_pilot, mut replications) = (pilot.is_some(), Vec::new());
+            let fresh: Vec<u32> =
+                (first..wanted.min(first + CHUNK)).filter(|index| !has_pilot || *index != CONTINUED).collect();
+            let run = |index, pilot| Replication::run(self, plan, index, pilot, progress);
+            // The pilot stays on its thread, and goes on before that takes the memory for another replication.
+            let continued = rayon::in_place_scope(|scope| {
+                scope.spawn(|_| {
+                    replications = fresh.into_par_iter().with_max_len(1).map(|index| run(index, None)).collect()
+                });
+                pilot.take().map(|pilot| run(CONTINUED, Some(pilot)))
+            });
+            continued.into_iter().for_each(|continued| replications.insert(CONTINUED as usize, continued));
+            for replication in replications {
                 let replication = replication?;
                 evidence.estimates.add(&replication.tally, replication.time);
                 evidence.courses.add(self.program, &replication.tally, &replication.course);

@@ -69,14 +69,23 @@ impl Run<'_> {
 }
 
 impl Replication {
-    /// Calls `progress` with each further share of the replication that it has run.
-    pub fn run(experiment: &Experiment, plan: &Plan, index: u32, progress: impl Fn(f64)) -> Result<Replication, Halt> {
+    /// Calls `progress` with each further share of the replication that it has run. One that goes on from the `pilot` needs no warm-up.
+    pub fn run<'e>(
+        experiment: &'e Experiment,
+        plan: &Plan,
+        index: u32,
+        pilot: Option<Simulation<'e>>,
+        progress: impl Fn(f64),
+    ) -> Result<Replication, Halt> {
         let Experiment { program, survey, settings, .. } = experiment;
         let seed = replication_seed(settings.seed, index);
-        let mut run = Run { experiment, plan, simulation: Simulation::new(program, seed), course: Course::default() };
+        let warm = pilot.as_ref().filter(|_| plan.length.is_some());
+        let (warmup, steps_before) = warm.map_or((plan.warmup, 0), |pilot| (pilot.now(), pilot.steps_taken()));
+        let simulation = pilot.unwrap_or_else(|| Simulation::new(program, seed));
+        let mut run = Run { experiment, plan, simulation, course: Course::default() };
         run.simulation.log().requests_left = if index == 0 { settings.log } else { 0 };
         let mut jitter = seed.text("jitter").stream();
-        let warmup = plan.warmup + plan.jitter * jitter.random::<f64>();
+        let warmup = warmup + plan.jitter * jitter.random::<f64>();
         let length = plan.length.map(|length| length + plan.jitter * jitter.random::<f64>());
 
         let (mut stop, mut ended_early) = (Stop::Reached, 0);
@@ -114,7 +123,8 @@ impl Replication {
         }
         let stalled =
             length.map(|length| simulation.stalled_since(simulation.now() - 0.75 * length)).unwrap_or_default();
-        let (time, steps, log) = (simulation.now(), simulation.steps_taken(), std::mem::take(simulation.log()));
+        let (time, steps, log) =
+            (simulation.now(), simulation.steps_taken() - steps_before, std::mem::take(simulation.log()));
         Ok(Replication { tally: simulation.tally(), stop, time, steps, growing, course, log, unfinished, stalled })
     }
 }

@@ -14,6 +14,8 @@ const SMALL: usize = 1024;
 const ENTRIES_FOR_BUCKET: usize = 32;
 const MOST_BUCKETS: usize = 1 << 15;
 const BLOCK: usize = 16;
+/// Blocks are allocated this many at a time. One growing vector would hold twice their memory while it moves.
+const CHUNK: usize = 64;
 const NO_BLOCK: u32 = u32::MAX;
 
 /// Jobs in order of time and, at one time, in order of arrival.
@@ -38,7 +40,7 @@ struct Ladder {
     len: usize,
     /// The sizes, of the heap and of the ladder, at which the buckets no longer fit and are laid out anew.
     most: (usize, usize),
-    blocks: Vec<[u128; BLOCK]>,
+    chunks: Vec<Box<[[u128; BLOCK]; CHUNK]>>,
     /// For each block, the one before it in its bucket.
     links: Vec<u32>,
     free: Vec<u32>,
@@ -130,21 +132,28 @@ impl Ladder {
         let bucket = &mut self.buckets[bucket];
         if bucket.filled as usize == BLOCK {
             let block = self.free.pop().unwrap_or_else(|| {
-                self.blocks.push([0; BLOCK]);
+                if self.links.len().is_multiple_of(CHUNK) {
+                    self.chunks.push(Box::new([[0; BLOCK]; CHUNK]));
+                }
                 self.links.push(NO_BLOCK);
                 self.links.len() as u32 - 1
             });
             self.links[block as usize] = bucket.block;
             *bucket = Bucket { block, filled: 0 };
         }
-        self.blocks[bucket.block as usize][bucket.filled as usize % BLOCK] = entry;
+        self.chunks[bucket.block as usize / CHUNK][bucket.block as usize % CHUNK][bucket.filled as usize % BLOCK] =
+            entry;
         bucket.filled += 1;
         self.len += 1;
     }
 
+    fn block(&self, index: u32) -> Option<&[u128; BLOCK]> {
+        Some(&self.chunks.get(index as usize / CHUNK)?[index as usize % CHUNK])
+    }
+
     /// Gives the bucket's last block with the count of its entries.
     fn take_block(&mut self, bucket: &mut Bucket) -> Option<([u128; BLOCK], usize)> {
-        let taken = (*self.blocks.get(bucket.block as usize)?, bucket.filled as usize);
+        let taken = (*self.block(bucket.block)?, bucket.filled as usize);
         self.free.push(bucket.block);
         self.len -= taken.1;
         *bucket = Bucket { block: self.links[bucket.block as usize], ..EMPTY };
@@ -159,7 +168,7 @@ impl Ladder {
         more.for_each(|entry| self.add(self.buckets.len() - 1, entry));
         let (mut least, mut sample, mut seen, stride) = (u128::MAX, Vec::new(), 0, self.len.div_ceil(SAMPLES));
         for &(mut bucket) in &self.buckets {
-            while let Some(block) = self.blocks.get(bucket.block as usize) {
+            while let Some(block) = self.block(bucket.block) {
                 for &entry in &block[..bucket.filled as usize] {
                     least = least.min(entry);
                     if seen == sample.len() * stride {

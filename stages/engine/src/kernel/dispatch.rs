@@ -1,19 +1,18 @@
 //! Choices that go by a policy: in turn, or by the state of the stations that the branches serve at.
 
 use perfcast_metamodels::collections::HashMap;
-use perfcast_metamodels::eqn::Policy;
-use perfcast_metamodels::eqn::bound::{Action, Node, NodeId, Target};
+use perfcast_metamodels::eqn::bound::{Action, NodeId, Target};
+use perfcast_metamodels::eqn::{Discipline, Policy};
 use rand::RngExt;
 
-use super::Simulation;
-use super::tally::{StationTally, Times};
+use super::context::JobId;
+use super::{Simulation, Spent};
 
 #[derive(Default)]
 pub struct Dispatchers {
     turns: HashMap<NodeId, usize>,
-    /// Each station's tally of the warm-up. A policy must not forget it when measuring starts.
-    earlier: Vec<StationTally>,
-    earlier_steps: Vec<Times>,
+    /// The latest visit to each node whose times a policy compares.
+    latest: HashMap<NodeId, Spent>,
 }
 
 impl Simulation<'_> {
@@ -39,38 +38,27 @@ impl Simulation<'_> {
         best
     }
 
-    /// The least is the best: whether the job would meet another, then a mean. That is 0 at first, so that each is tried.
+    /// The least is the best. A time is 0 before the first visit, so that each branch is tried.
     fn score(&self, policy: Policy, target: Target) -> (bool, f64) {
-        let node = target.node().map(|node| self.program.network.node(node));
-        let Some(Node { action: Action::Serve { station: id, demand }, step, .. }) = node else {
+        let network = self.program.network;
+        let Some((node, Action::Serve { station: id, .. })) =
+            target.node().map(|node| (node, &network.node(node).action))
+        else {
             unreachable!("binding has checked the branches")
         };
-        let station = &self.stations[id.index()];
-        let all =
-            || station.tally_at(self.now).plus(self.dispatchers.earlier.get(id.index()).copied().unwrap_or_default());
-        let mean = |sum: f64, count: f64| if count > 0.0 { sum / count } else { 0.0 };
+        let (station, latest) =
+            (&self.stations[id.index()], || self.dispatchers.latest.get(&node).copied().unwrap_or_default());
+        let (jobs, is_shared) = (station.jobs() as f64, network.stations[id.index()].discipline == Discipline::Ps);
         match policy {
-            Policy::RoundRobin | Policy::ShortestQueue => (false, station.jobs() as f64),
-            Policy::LeastUtilized => (false, mean(all().busy, all().provided)),
-            Policy::ShortestResponse => {
-                let (sum, count) = step.map_or_else(
-                    || (all().residence, all().served),
-                    |step| {
-                        let earlier = self.dispatchers.earlier_steps.get(step.index()).copied().unwrap_or_default();
-                        (self.steps[step.index()].sum + earlier.sum, self.steps[step.index()].count + earlier.count)
-                    },
-                );
-                (station.jobs() > 0, mean(sum, count as f64))
-            }
-            Policy::FastestService => {
-                let known = demand.mean().map(|demand| demand * station.slowness);
-                (station.jobs() > 0, known.unwrap_or_else(|| mean(all().service, all().served as f64)))
-            }
+            Policy::RoundRobin | Policy::ShortestQueue => (false, jobs),
+            Policy::LeastUtilized => (false, station.utilization()),
+            Policy::FastestService if !is_shared => (jobs > 0.0, latest().service),
+            Policy::FastestService | Policy::ShortestResponse => (jobs > 0.0, latest().total),
         }
     }
 
-    pub(super) fn remember_warmup(&mut self) {
-        self.dispatchers.earlier_steps = self.steps.clone();
-        self.dispatchers.earlier = self.stations.iter().map(|station| station.tally_at(self.now)).collect();
+    pub(super) fn remember_visit(&mut self, job: JobId, node: NodeId) {
+        let job = &self.jobs[job];
+        self.dispatchers.latest.insert(node, Spent { total: self.now - job.entered, service: job.service });
     }
 }

@@ -123,6 +123,7 @@ impl Simulation<'_> {
             Rare::Open(variables) => self.open_request(job, variables),
             Rare::Detach { entry, variables } => self.detach(job, entry, variables),
             Rare::Locate { station, keep } => _ = self.locate(job, station, keep),
+            Rare::Remember(node) => self.remember_visit(job, node),
             Rare::Note(node) => self.note_step(job, node),
             Rare::Granted => self.jobs[job].service = 0.0,
             Rare::Dial { slot, knob } => self.set_variable(job, slot, self.value(knob)),

@@ -379,7 +379,6 @@ impl<'p> Simulation<'p> {
         self.failures.fill(0);
         self.counters.fill(0.0);
         self.ledger.reset();
-        self.remember_warmup();
         let recurring = self.workloads.iter_mut().zip(&self.program.network.workloads);
         let recurring = recurring.filter(|(_, workload)| !workload.load.is_finite()).map(|(tally, _)| tally);
         recurring.chain(&mut self.scenarios).for_each(|tally| *tally = RequestTally::default());

@@ -102,6 +102,11 @@ impl Station {
         self.present as usize
     }
 
+    /// The share of its servers that are busy now.
+    pub fn utilization(&self) -> f64 {
+        self.busy() / self.servers
+    }
+
     /// The jobs that have no server to themselves.
     pub fn backlog(&self) -> f64 {
         (self.present - self.servers).max(0.0)

@@ -1,8 +1,8 @@
 //! Puts each node's interpreters in order, and links the protocols.
 
 use perfcast_metamodels::collections::HashSet;
-use perfcast_metamodels::eqn::bound::{Action, Load, Network, NodeId, Part, Requests, Schedule, Signal, Target};
-use perfcast_metamodels::eqn::{Property, Scopes, TokenAction};
+use perfcast_metamodels::eqn::bound::{Action, Load, Network, Node, NodeId, Part, Requests, Schedule, Signal, Target};
+use perfcast_metamodels::eqn::{Policy, Property, Scopes, TokenAction};
 use perfcast_metamodels::expr::Variate;
 use perfcast_metamodels::{Diagnostics, Failed};
 
@@ -21,6 +21,8 @@ pub(super) struct Compiler<'c, 'n> {
     streams: Vec<StableHash>,
     /// The requests whose times a rule needs.
     watched: HashSet<Requests>,
+    /// The nodes whose times a policy needs.
+    compared: HashSet<NodeId>,
 }
 
 impl<'n> Program<'n> {
@@ -49,9 +51,20 @@ impl<'n> Program<'n> {
     ) -> Program<'n> {
         let signals = network.rules.iter().flat_map(|rule| rule.when.signals());
         let watched = signals.filter_map(|signal| if let Signal::Requests(of, _) = signal { Some(of) } else { None });
+        let compares =
+            |node: &&Node| matches!(node.extras().balance, Some(Policy::ShortestResponse | Policy::FastestService));
+        let compared = network.nodes.iter().filter(compares).flat_map(Node::successors).collect();
         let first = vec![Cursor::END; network.nodes.len()];
-        let mut compiler =
-            Compiler { network, scopes, extensions, history, first, streams: Vec::new(), watched: watched.collect() };
+        let mut compiler = Compiler {
+            network,
+            scopes,
+            extensions,
+            history,
+            first,
+            streams: Vec::new(),
+            watched: watched.collect(),
+            compared,
+        };
         let mut slots = vec![outside(Interpreter::End, Cursor::END), outside(Rare::Idle.into(), Cursor::END)];
         // A first pass finds the lengths, which the second needs to point at later nodes.
         let mut next = slots.len() as u32;
@@ -184,6 +197,7 @@ impl Compiler<'_, '_> {
         {
             protocol.push(Rare::Note(id).into());
         }
+        protocol.extend(self.compared.contains(&id).then(|| Rare::Remember(id).into()));
         let steps = || node.step.into_iter().chain(node.class);
         protocol.extend(steps().map(Interpreter::MeasureStep).chain(node.scenario.map(Interpreter::MeasureScenario)));
         let measured = steps().map(Requests::Step).chain(node.scenario.map(Requests::Scenario));

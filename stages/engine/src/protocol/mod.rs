@@ -176,6 +176,8 @@ pub enum Rare {
         node: NodeId,
         branches: Box<[Cursor]>,
     },
+    /// Keeps the times of the step for such a choice.
+    Remember(NodeId),
     /// Adds the step to the timeline.
     Note(NodeId),
     /// Tells the rules the time that the step took.

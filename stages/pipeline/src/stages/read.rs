@@ -19,6 +19,7 @@ pub struct Options {
     #[serde(default)]
     with: Vec<Located<PathBuf>>,
     /// For XMI that could be either: `uml` or `sysml`.
+    #[schemars(with = "Option<String>")]
     r#as: Option<Located<Kind>>,
     /// The block of a SysML model that is the system.
     system: Option<Name>,

@@ -50,6 +50,8 @@ pub struct Flows<'m, 'd> {
     gates: HashMap<(Name, Name, bool), Name>,
     /// The choices that go in turn, by station and class.
     turns: HashSet<(usize, usize)>,
+    /// The priority of the jobs that wait for each pool.
+    ranks: HashMap<Name, i32>,
 }
 
 pub fn end() -> Name {
@@ -74,7 +76,7 @@ impl<'m, 'd> Flows<'m, 'd> {
     pub fn new(model: &'m Model<'d>, diagnostics: &'m mut Diagnostics) -> Self {
         let mut names = UniqueNames::default();
         names.claim(END);
-        let (nodes, pending, gates, turns) = Default::default();
+        let (nodes, pending, gates, turns, ranks) = Default::default();
         Flows {
             model,
             network: Network::default(),
@@ -85,6 +87,7 @@ impl<'m, 'd> Flows<'m, 'd> {
             pending,
             gates,
             turns,
+            ranks,
         }
     }
 
@@ -307,13 +310,18 @@ impl<'m, 'd> Flows<'m, 'd> {
             self.diagnostics.warn(&user.at, message, "the stations and the steps have each class's own figures");
         }
         if model.stations[from.station].region != station.region {
-            let gates = self.gates_of(to, from.class);
+            let (gates, priority) = (self.gates_of(to, from.class), model.classes[from.class].priority);
             if gates.iter().any(|gate| gate.drops && model.can_fill(gate.tokens.into())) && from.user.is_some() {
                 return Err(unsupported(
                     station.sections[0],
                     name,
                     "is in a region that can drop users of a closed class for good",
                 ));
+            } else if let Some(gate) = gates
+                .iter()
+                .find(|gate| !gate.drops && *self.ranks.entry(gate.pool.clone()).or_insert(priority) != priority)
+            {
+                return Err(unsupported(station.sections[0], &gate.pool, "lets waiting jobs in by priority"));
             } else if let [own @ Gate { drops: false, .. }, shared] = gates {
                 let message = format!(
                     "a job that waits for `{}` queues for `{}` only then, where JMT keeps its place",

@@ -42,8 +42,16 @@ pub fn argument(parent: Element, position: usize) -> Outcome<Element> {
     arguments(parent).nth(position).ok_or_else(|| damaged(parent, "a parameter is missing here"))
 }
 
+/// Some releases of JMT have another name for the service times.
+fn name_of<'d>(parameter: Element<'d>) -> &'d str {
+    match parameter.value_of("name").unwrap_or_default() {
+        "ServerStrategy" => "ServiceStrategy",
+        name => name,
+    }
+}
+
 pub fn find<'d>(section: Element<'d>, name: &str) -> Option<Element<'d>> {
-    arguments(section).find(|parameter| parameter.value_of("name") == Some(name))
+    arguments(section).find(|parameter| name_of(*parameter) == name)
 }
 
 pub fn named<'d>(section: Element<'d>, name: &str) -> Outcome<Element<'d>> {
@@ -74,7 +82,7 @@ pub fn limit(parameter: Option<Element>) -> Outcome<Option<f64>> {
 /// Refuses the parameters of a section that are not `read` and would change the results.
 pub fn refuse_others(section: Element, station: &str, read: &[&str]) -> Outcome<()> {
     for parameter in arguments(section) {
-        let name = parameter.value_of("name").unwrap_or_default();
+        let name = name_of(parameter);
         let values = || parameter.subtree().filter(|part| part.name() == "value").map(Element::text);
         let is_harmless = match name {
             _ if read.contains(&name) => true,

@@ -55,11 +55,7 @@ impl Region {
             }
         }
         limits.iter_mut().for_each(|own| *own = own.filter(|own| global.is_none_or(|global| *own < global)));
-        let waiting = || model.classes.values().zip(&drops).filter(|(_, drops)| !**drops).map(|(class, _)| class);
-        if global.is_some() && waiting().any(|class| waiting().next().is_some_and(|own| own.priority != class.priority))
-        {
-            return refuse(element, "lets waiting jobs in by priority");
-        } else if switches && limits.iter().any(Option::is_some) {
+        if switches && limits.iter().any(Option::is_some) {
             return refuse(element, "limits classes that change inside it");
         }
         let gates = model.classes.keys().zip(limits).zip(drops).map(|((class, limit), drops)| {

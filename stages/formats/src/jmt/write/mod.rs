@@ -243,7 +243,8 @@ impl<'n> Layout<'n> {
             return refuse("can drop a user of a closed workload", "in JMT such a user never comes back");
         }
         // A region, too, goes by priority.
-let is_ranked = holds.is_some() || matches!(kind, Kind::Queue(own) if matches!(own.discipline, Discipline::Priority | Discipline::Preemptive));
+        let is_ranked = holds.is_some()
+            || matches!(kind, Kind::Queue(own) if matches!(own.discipline, Discipline::Priority | Discipline::Preemptive));
         let fits = |class: &usize| {
             let own = &self.classes[*class];
             own.workload == workload && !visits.contains_key(class) && (!is_ranked || own.priority == place.priority)

@@ -52,8 +52,8 @@ impl Tag {
 
 /// A name that XML can hold, and that is the same as an attribute and as text.
 pub fn plain(name: &str) -> String {
-    let name = name
-        .replace(|character: char| character.is_control() || matches!(character, '\u{fffe}' | '\u{ffff}'), " ");
+    let name =
+        name.replace(|character: char| character.is_control() || matches!(character, '\u{fffe}' | '\u{ffff}'), " ");
     Some(name.trim()).filter(|name| !name.is_empty()).unwrap_or("unnamed").to_owned()
 }
 
