@@ -127,6 +127,15 @@ fn a_large_model_collapses_and_says_so() {
 }
 
 #[test]
+fn a_flow_that_is_drawn_apart_is_named_after_its_start() {
+    let nodes = (0..70).rev().map(|n| format!("  n{n}: {{delay: 1, next: n{}}}\n", n + 1)).collect::<String>();
+    let model = format!(
+        "perfcast: eqn/1\nworkloads: {{w: {{jobs: 1, start: a}}}}\nnodes:\n  n70: {{}}\n{nodes}  a: {{call: n0}}"
+    );
+    shows(&draw(&Scratch::new().write("model", model), "svg", &[]), &["Flow of n0", "(in another diagram)"]);
+}
+
+#[test]
 fn what_cannot_be_drawn_is_refused_with_what_can() {
     for (arguments, words) in [
         (&["fixtures/shop.uml", "--view", "network"][..], "it has `deployment` and `activities`"),

@@ -19,6 +19,8 @@ const FIRST_BOXES: usize = 40;
 const MOST_MEMBERS: usize = 25;
 /// With more, the diagram is too wide, so each box names its lane.
 const MOST_LANES: usize = 5;
+/// More hosts of one network go below each other, since a row of them is wider than a page.
+const MOST_ABREAST: usize = 5;
 const LONGEST_LINE: usize = 400;
 const MOST_LINES: usize = 40;
 
@@ -57,7 +59,10 @@ impl<'m> Plan<'m> {
     }
 
     pub fn carry_out(self) -> Diagram {
-        let draft = (self.draft)();
+        let mut draft = (self.draft)();
+        if self.view == View::Deployment && draft.most_arrows_from_one() > MOST_ABREAST {
+            draft.course = Course::Across;
+        }
         let fits = draft.items.len() <= MOST_BOXES && draft.edges.len() <= MOST_ARROWS;
         if fits { draft.whole(self.title) } else { draft.collapsed(self.title) }
     }
@@ -95,6 +100,12 @@ impl<'m> Draft<'m> {
 
     pub fn connect(&mut self, from: usize, to: usize, line: Line, label: impl Into<String>) {
         self.edges.push(Edge { from, to, line, label: label.into() });
+    }
+
+    fn most_arrows_from_one(&self) -> usize {
+        let mut arrows = vec![0; self.items.len()];
+        self.edges.iter().for_each(|edge| arrows[edge.from] += 1);
+        arrows.into_iter().max().unwrap_or(0)
     }
 
     fn node(&self, item: usize) -> Node {

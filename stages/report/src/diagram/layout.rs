@@ -97,6 +97,8 @@ fn graph(diagram: &Diagram, faces: &[Face]) -> Graph {
 fn options(diagram: &Diagram) -> LayoutOptions {
     let mut options = LayoutOptions::layered_default();
     (options.direction, options.spacing.layer_gap) = match diagram.course {
+        // In a narrow gap, a label would hide its arrow's tip.
+        Course::Down if diagram.edges.iter().any(|edge| !edge.label.is_empty()) => (Direction::TopBottom, 42.0),
         Course::Down => (Direction::TopBottom, 30.0),
         Course::Across => (Direction::LeftRight, 60.0),
     };

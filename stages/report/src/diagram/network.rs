@@ -1,6 +1,6 @@
 //! A queueing network: its workloads and nodes, in as many diagrams as it takes.
 
-use perfcast_metamodels::collections::IndexMap;
+use perfcast_metamodels::collections::{HashSet, IndexMap};
 use perfcast_metamodels::eqn::{Action, Condition, Load, Network, Next, Node, Policy, Station, TokenAction, Workload};
 use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::topology::Unbound;
@@ -68,13 +68,21 @@ pub fn plans<'m, V: Number>(network: &'m Network<V>, origins: &'m Origins) -> Ve
     if parts.len() >= 2 {
         plans.extend(parts.into_iter().map(|part| {
             let title = match part.workloads[..] {
-                [] => format!("Flow of {}", name_at(&network.nodes, part.nodes[0])),
+                [] => format!("Flow of {}", start(network, &part)),
                 _ => listed(part.workloads.iter().map(|workload| name_at(&network.workloads, *workload))),
             };
             plan(title, part)
         }));
     }
     plans
+}
+
+/// The node that nothing in the part leads to or, if all lie on loops, the first.
+fn start<'m, V>(network: &'m Network<V>, part: &Part) -> &'m str {
+    let nodes = || part.nodes.iter().filter_map(|position| network.nodes.get_index(*position));
+    let reached: HashSet<&Name> =
+        nodes().flat_map(|(_, node)| node.successors().into_iter().chain(node.entry())).collect();
+    nodes().find(|(name, _)| !reached.contains(name)).or(nodes().next()).map_or("", |(name, _)| name)
 }
 
 fn name_at<T>(elements: &IndexMap<Name, T>, position: usize) -> &str {
