@@ -91,7 +91,7 @@ fn a_network_node_names_its_uml_element_and_its_rules() {
             "Value exp(25 ms) shop.uml:178 Rule mean-to-exponential",
         ],
     );
-    says(&html, &["A time given by its mean is taken to be exponential."]);
+    says(&html, &["A time given by its mean is taken to be exponential. 8 values, of parse order"]);
 }
 
 #[test]
@@ -132,6 +132,8 @@ fn an_exact_value_stands_beside_the_point_with_the_same_parameters() {
 fn solved_points_are_not_passed_off_as_simulated() {
     for (status, method, values, passages) in [
         ("exact", "formulas", [Some(2.0); 3], ["take 2.00 s on average", "are exact"]),
+        ("exact", "convolution", [Some(2.0); 3], ["are exact, by convolution.", "Method convolution"]),
+        ("saturated", "formulas", [None, Some(2.0), None], ["is saturated", "Method queueing formulas"]),
         ("approximate", "approximate-mean-value-analysis", [Some(2.0), None, None], ["take 2.00 s", "approximation"]),
         ("bounded", "bounds", [None, Some(0.01239), Some(5.001)], ["take 12.3 ms to 5.01 s", "Only bounds"]),
         ("bounded", "bounds", [None, Some(2.0), None], ["take at least 2.00 s", "Only bounds"]),
@@ -142,6 +144,22 @@ fn solved_points_are_not_passed_off_as_simulated() {
         says(&html, &passages);
         assert!(!words(&html).contains("confidence") && !words(&html).contains("Seed"));
     }
+    for loads in ["load=0.5,1.2", "load=1.2,1.5"] {
+        let text = words(&run(&["fixtures/single-queue.yaml", "--solve", "--set", loads]));
+        assert!(!text.contains("confidence") && !text.contains("Seed"), "{text}");
+    }
+}
+
+#[test]
+fn the_headline_claims_no_more_than_is_known() {
+    let headline = |arguments: &[&str], text: &str| {
+        let html = run(&[arguments, &["--solve"]].concat());
+        says(html.split("<h2>").nth(1).unwrap().split("</h2>").next().unwrap(), &[text]);
+    };
+    headline(&["fixtures/shop.uml"], "Only bounds are known.");
+    headline(&["fixtures/central-server.yaml"], "has little or nothing to spare.");
+    headline(&["fixtures/central-server.yaml", "--set", "users=2"], "keeps up with its load.");
+    headline(&["fixtures/central-server.yaml", "--set", "users=2,50"], "nothing to spare at 1 of 2 points.");
 }
 
 #[test]

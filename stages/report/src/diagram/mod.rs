@@ -20,6 +20,7 @@ use serde::Serialize;
 
 pub use dot::to_dot;
 pub(crate) use layout::Layouts;
+pub(crate) use origin::Reading;
 pub use svg::to_svg;
 pub(crate) use svg::{STYLE, picture};
 
@@ -50,8 +51,7 @@ pub struct Drawing {
     pub(crate) diagrams: Vec<Diagram>,
     /// The diagrams that were past the limit.
     pub left_out: usize,
-    /// How many values each rule has read in a way that the model does not state.
-    pub(crate) readings: Vec<(&'static str, usize)>,
+    pub(crate) readings: Vec<Reading>,
     origins: Origins,
 }
 

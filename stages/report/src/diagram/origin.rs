@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use perfcast_metamodels::Model;
-use perfcast_metamodels::collections::{HashMap, IndexMap};
+use perfcast_metamodels::collections::{HashMap, IndexMap, IndexSet};
 use perfcast_metamodels::trace::{Link, Rule, Trace};
+use perfcast_metamodels::{Model, enumerate};
 use serde::Serialize;
 
 /// No drawing has room for more, and they are kept for every stage.
@@ -19,6 +19,14 @@ pub struct Origin {
     pub at: Option<String>,
     pub rule: String,
     meaning: &'static str,
+}
+
+/// The values that one rule has read in a way that the model does not state.
+pub struct Reading {
+    pub meaning: &'static str,
+    pub values: usize,
+    /// The first of those that they belong to.
+    pub elements: String,
 }
 
 /// Elements of different sorts may share a name.
@@ -73,17 +81,22 @@ fn trace(model: &Model) -> Option<&Trace> {
     }
 }
 
-/// The meanings of the rules that choose a distribution or a probability, and how many values each has made.
-pub fn readings(model: &Model) -> Vec<(&'static str, usize)> {
-    let mut readings: IndexMap<&str, usize> = IndexMap::default();
+/// One for each rule that has chosen a distribution or a probability.
+pub fn readings(model: &Model) -> Vec<Reading> {
+    let mut readings: IndexMap<&str, (usize, IndexSet<&str>)> = IndexMap::default();
     for link in trace(model).iter().flat_map(|trace| &trace.0) {
         if let Some((Sort::Value, meaning)) = meaning(link.rule)
             && !matches!(link.rule, Rule::ValueAsGiven | Rule::RateToInterarrival)
         {
-            *readings.entry(meaning).or_default() += link.to.len();
+            let (values, elements) = readings.entry(meaning).or_default();
+            *values += link.to.len();
+            elements.insert(&link.from);
         }
     }
-    readings.into_iter().collect()
+    readings
+        .into_iter()
+        .map(|(meaning, (values, elements))| Reading { meaning, values, elements: enumerate(elements) })
+        .collect()
 }
 
 /// Displays a rule as a saved trace names it.

@@ -3,7 +3,7 @@
 use perfcast_metamodels::results::{Advice, Goal, Verdict};
 
 use super::page::Holds::{Number, Words};
-use super::page::{Cell, MOST_ROWS, Section, amount, table};
+use super::page::{Block, Cell, MOST_ROWS, Section, amount, table};
 use super::study::{Case, Study};
 
 const MOST_TRIALS: usize = 16;
@@ -40,7 +40,9 @@ pub fn advice(study: &Study) -> Option<Section> {
     });
     let columns = [("At", Words), ("Knob", Words), ("In the model", Number), ("Advised", Number)];
     let tried = ["Passed with", "Undecided with", "Failed with"].map(|title| (title, Words));
-    Section::of("Advice", table(columns.into_iter().chain(tried), lines, MOST_ROWS))
+    let note = "Each row changes one knob and leaves the others as the model has them. A value passes if all requirements are met.";
+    let blocks = table(columns.into_iter().chain(tried), lines, MOST_ROWS);
+    Section::of("Advice", blocks.into_iter().chain([Block::Note(note.to_owned())]))
 }
 
 fn goal(advice: &Advice) -> &'static str {

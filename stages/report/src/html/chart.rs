@@ -143,6 +143,8 @@ impl Chart {
         };
         // A band may reach below zero where no value can.
         let ys = samples().flat_map(|sample| sample.mean.into_iter().chain(sample.band.map(|band| band.1)));
+        // Half busy must not look like full.
+        let ys = ys.chain((self.y_unit == Some(MetricUnit::Fraction)).then_some(1.0));
         let (y, unit) = Axis::from_zero(ys, self.y_unit.unwrap_or(MetricUnit::Count));
         let mut svg = String::new();
         self.draw(&mut svg, x, y).ok()?;

@@ -6,6 +6,7 @@ mod answers;
 mod chart;
 mod course;
 mod federation;
+mod method;
 mod page;
 mod point;
 mod provenance;
@@ -63,9 +64,9 @@ impl Report<'_> {
             Detail { label: study.label(&case.point.parameters), is_chosen: position == focus, sections }
         };
         let details: Vec<Detail> = study.notable(MOST_DETAILED).into_iter().map(detail).collect();
+        let opening = [answers::advice(&study), sweep::section(&study)];
         let closing = [
             federation::partitions(&self.results.partitions),
-            answers::advice(&study),
             Some(provenance::assumptions(&study, readings, self.warnings)),
             Some(provenance::reproduction(self.results, self.recipe)),
         ];
@@ -73,7 +74,7 @@ impl Report<'_> {
             title => self.title,
             points => self.results.points.len(),
             verdict => Value::from(Serde(verdict::of(&study))),
-            sweep => Value::from(Serde(sweep::section(&study))),
+            opening => Value::from(Serde(opening.into_iter().flatten().collect::<Vec<_>>())),
             details => Value::from(Serde(details)),
             closing => Value::from(Serde(closing.into_iter().flatten().collect::<Vec<_>>())),
             tabs => Value::from(Serde(stages::tabs(self.stages, &lineage))),

@@ -5,8 +5,8 @@ use perfcast_metamodels::results::{Element, ElementKind, Measure, MetricUnit, Po
 
 use super::page::Holds::{Bar, Number, Words};
 use super::page::{Block, Cell, MOST_ROWS, Section, Tone, amount, table};
-use super::study::{Case, Study, ranked, requests, rows, size};
-use super::{answers, course, federation};
+use super::study::{Case, Study, is_tight, ranked, requests, rows, size};
+use super::{answers, course, federation, method};
 use crate::numbers::count;
 
 const MOST_RESOURCES: usize = 10;
@@ -20,9 +20,9 @@ pub fn sections(study: &Study, case: Case) -> Vec<Section> {
         deadlock(point),
         answers::requirements(case),
         response_times(study, case),
+        course::section(point),
         utilization(case),
         breakdown(case),
-        course::section(point),
         federation::run(case),
         counts(case),
     ];
@@ -36,17 +36,6 @@ fn deadlock(point: &Point) -> Option<Section> {
     });
     let columns = [("Workload", Words), ("Waits at", Words), ("For", Words), ("Jobs", Number)];
     Section::of("Who waits for what", table(columns, waits, MOST_ROWS))
-}
-
-/// What the second line of a figure is.
-fn key(study: &Study, point: &Point) -> Block {
-    Block::Note(match point.status {
-        Status::Exact => "The figures are exact.".to_owned(),
-        Status::Approximate => "The figures are approximate, and have no intervals.".to_owned(),
-        Status::Bounded => "Only bounds are known. The true values lie within them.".to_owned(),
-        _ if point.replications == 1 => "One replication gives no intervals.".to_owned(),
-        _ => format!("Under each figure is its {} confidence interval.", study.level()),
-    })
 }
 
 fn response_times(study: &Study, case: Case) -> Option<Section> {
@@ -74,7 +63,7 @@ fn response_times(study: &Study, case: Case) -> Option<Section> {
     });
     let figures = ["Mean", "Median", "95% within", "99% within", "Throughput", "Succeed"].map(|title| (title, Number));
     let blocks = table([("Requests", Words)].into_iter().chain(figures), lines, MOST_ROWS);
-    Section::of("Response times", blocks.into_iter().chain([key(study, case.point)]))
+    Section::of("Response times", blocks.into_iter().chain([Block::Note(method::key(study, case))]))
 }
 
 fn utilization(case: Case) -> Option<Section> {
@@ -84,7 +73,9 @@ fn utilization(case: Case) -> Option<Section> {
         let is_own = |own: &Element| own.kind == row.kind && own.element == row.name;
         let (remark, tone) = match case.point {
             point if point.growing.iter().any(is_own) => (", its queue grows", Tone::Bad),
-            point if point.bottleneck.iter().any(is_own) => (", the bottleneck", Tone::Doubtful),
+            point if point.bottleneck.iter().any(is_own) => {
+                (", the bottleneck", if is_tight(point) { Tone::Doubtful } else { Tone::Plain })
+            }
             _ => ("", Tone::Plain),
         };
         let bar = row.get(Utilization).and_then(|own| own.mean).map(|busy| Cell::bar(busy, 0.0).toned(tone));

@@ -1,11 +1,13 @@
 //! What the results rest on, and how to get them again.
 
 use perfcast_metamodels::Diagnostic;
-use perfcast_metamodels::results::{Method, MetricUnit, Point, Results};
+use perfcast_metamodels::results::{MetricUnit, Point, Results};
 
+use super::method;
 use super::page::Holds::{Number, Words};
 use super::page::{Block, Cell, MOST_ROWS, Section, amount, table};
 use super::study::Study;
+use crate::diagram::Reading;
 use crate::numbers::count;
 
 const MOST_WARNINGS: usize = 40;
@@ -27,7 +29,7 @@ pub struct InputFile {
     pub checksum: u32,
 }
 
-pub fn assumptions(study: &Study, readings: &[(&str, usize)], warnings: &[&Diagnostic]) -> Section {
+pub fn assumptions(study: &Study, readings: &[Reading], warnings: &[&Diagnostic]) -> Section {
     let mut items: Vec<(String, String)> = (warnings.iter().take(MOST_WARNINGS))
         .map(|Diagnostic { message, at, hint, .. }| {
             let file = at.file.rsplit(['/', '\\']).next().unwrap_or_default();
@@ -39,7 +41,11 @@ pub fn assumptions(study: &Study, readings: &[(&str, usize)], warnings: &[&Diagn
     if warnings.len() > MOST_WARNINGS {
         items.push((format!("And {} more.", warnings.len() - MOST_WARNINGS), "the run prints them all".to_owned()));
     }
-    items.extend(readings.iter().map(|(meaning, values)| ((*meaning).to_owned(), count(*values, "value"))));
+    items.extend(
+        readings
+            .iter()
+            .map(|own| (own.meaning.to_owned(), format!("{}, of {}", count(own.values, "value"), own.elements))),
+    );
     let points = &study.results.points;
     let (simulated, settled) =
         (|| points.iter().filter(|point| point.horizon.is_some()), |point: &Point| point.warmup > 0.0);
@@ -78,12 +84,9 @@ pub fn reproduction(results: &Results, recipe: &Recipe) -> Section {
         if least == most { least } else { Some(format!("{} to {}", least?, most?)) }
     };
     let time = |seconds| amount(seconds, MetricUnit::Seconds);
-    let mut methods: Vec<&str> = results.points.iter().map(|point| method(point.method)).collect();
-    methods.sort_unstable();
-    methods.dedup();
     let settings = [
         ("Version", Some(format!("perfcast {}", env!("CARGO_PKG_VERSION")))),
-        ("Method", Some(methods.join(", "))),
+        ("Method", Some(method::names(&results.points)).filter(|names| !names.is_empty())),
         ("Points", (results.points.len() > 1).then(|| results.points.len().to_string())),
         ("Seed", simulated().next().map(|_| results.seed.to_string())),
         ("Replications", range(|point| Some(point.replications.into()), |number| number.to_string())),
@@ -100,7 +103,11 @@ pub fn reproduction(results: &Results, recipe: &Recipe) -> Section {
         };
         let fixed: Vec<_> = first.parameters.iter().filter(is_fixed).collect();
         let lines = fixed.into_iter().map(|(name, value)| vec![Cell::from(name.as_str()), value.to_string().into()]);
-        blocks.extend(table([("Variable", Words), ("In seconds and bytes", Number)], lines, MOST_ROWS));
+        blocks.extend(table(
+            [("Variable", Words), ("Value (a time in seconds, a size in bytes)", Number)],
+            lines,
+            MOST_ROWS,
+        ));
     }
     let files =
         recipe.files.iter().map(|file| vec![file.path.as_str().into(), format!("{:08x}", file.checksum).into()]);
@@ -114,15 +121,4 @@ pub fn reproduction(results: &Results, recipe: &Recipe) -> Section {
         None => {}
     }
     Section::new("To reproduce this run", blocks)
-}
-
-fn method(method: Option<Method>) -> &'static str {
-    match method {
-        None => "simulation",
-        Some(Method::Formulas) => "formulas",
-        Some(Method::MeanValueAnalysis) => "mean value analysis",
-        Some(Method::ApproximateMeanValueAnalysis) => "approximate mean value analysis",
-        Some(Method::Bounds) => "bounds",
-        Some(_) => "analysis",
-    }
 }

@@ -10,6 +10,17 @@ function showTab() {
   tabs.forEach((tab) => tab.classList.toggle("behind", tab !== chosen));
   all("nav a").forEach((link, number) => (link.ariaCurrent = tabs[number] === chosen ? "page" : null));
   scrollTo(0, 0);
+  all(".sheet .scroll", chosen).forEach(showStart);
+}
+
+/**
+ * The top left of a diagram that is wider than its frame is often empty.
+ * @param {HTMLElement} frame
+ */
+function showStart(frame) {
+  const boxes = all(".node", frame).map((box) => box.getBoundingClientRect());
+  const [top] = boxes.sort((a, b) => a.top - b.top);
+  if (top) frame.scrollLeft += top.x + top.width / 2 - frame.getBoundingClientRect().x - frame.clientWidth / 2;
 }
 
 /**

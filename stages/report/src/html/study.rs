@@ -5,6 +5,8 @@ use perfcast_metamodels::results::{Assignment, ElementKind, Measure, Metric, Poi
 
 use super::page::{Cell, amount};
 
+const TIGHT: f64 = 0.95;
+
 pub struct Study<'r> {
     pub results: &'r Results,
     pub swept: Swept<'r>,
@@ -108,6 +110,11 @@ pub fn verdict(point: &Point) -> Option<Verdict> {
 pub fn bottleneck_load(point: &Point) -> Option<&Metric> {
     let busiest = point.bottleneck.as_ref()?;
     point.metric(busiest.kind, &busiest.element, Measure::Utilization)
+}
+
+/// Whether its bottleneck is all but fully busy. A closed workload never saturates, so no status says this.
+pub fn is_tight(point: &Point) -> bool {
+    bottleneck_load(point).and_then(|own| own.mean).is_some_and(|busy| busy >= TIGHT)
 }
 
 fn busy(point: &Point) -> Option<f64> {

@@ -126,10 +126,13 @@ impl<'r> Sweep<'r> {
             .collect();
         let mut note = match focus.status {
             Status::Bounded => "A band lies between the bounds.".to_owned(),
-            Status::Exact | Status::Approximate => String::new(),
+            _ if focus.method.is_some() => String::new(),
             _ => format!("A band is the {} confidence interval.", study.level()),
         };
-        note += " Lines only join the points. Variables are in seconds and bytes.";
+        note += " Lines only join the points. A variable that is a time is in seconds, and a size in bytes.";
+        if focus.ceiling.is_some() {
+            note += " The highest load is the throughput at which the bottleneck would be fully busy.";
+        }
         if self.left_out > 0 {
             note += &format!(" Only {MOST_CURVES} of {} curves are drawn.", MOST_CURVES + self.left_out);
         }

@@ -5,13 +5,14 @@ use perfcast_metamodels::enumerate;
 use perfcast_metamodels::results::{self, ElementKind, Measure, Metric, MetricUnit, Point, Status};
 use serde::Serialize;
 
-use super::answers;
 use super::page::{Cell, Tone, amount};
-use super::study::{Study, bottleneck_load, is_steady, verdict, workloads};
+use super::study::{Study, bottleneck_load, is_steady, is_tight, verdict, workloads};
+use super::{answers, method};
 use crate::numbers::count;
 use crate::results::of_run;
 
 const MOST_OF_A_KIND: usize = 3;
+const TIGHT: &str = "The system keeps up with its load, but has little or nothing to spare";
 
 #[derive(Default, Serialize)]
 pub struct Verdict {
@@ -41,18 +42,7 @@ pub fn of(study: &Study) -> Verdict {
         .iter()
         .take(MOST_OF_A_KIND)
         .for_each(|advice| own.say(Tone::Plain, answers::sentence(study, advice)));
-    for (status, tone, words) in [
-        (Status::NotConverged, Tone::Doubtful, "The run ended before it reached the precision that was asked"),
-        (Status::Exact, Tone::Plain, "The figures are exact, from queueing theory"),
-        (Status::Approximate, Tone::Plain, "The figures are from an approximation, and have no intervals"),
-        (Status::Bounded, Tone::Doubtful, "Only bounds on the figures are known"),
-    ] {
-        match results.points.iter().filter(|point| point.status == status).count() {
-            0 => {}
-            all if all == results.points.len() => own.say(tone, format!("{words}.")),
-            some => own.say(tone, format!("{words} {}.", share(some, results.points.len()))),
-        }
-    }
+    own.certainty(&results.points);
     own
 }
 
@@ -60,6 +50,33 @@ impl Verdict {
     fn say(&mut self, tone: Tone, line: impl Into<String>) {
         self.tone = self.tone.max(tone);
         self.lines.push(line.into());
+    }
+
+    /// How far the figures can be trusted, where that is not as their intervals say.
+    fn certainty(&mut self, points: &[Point]) {
+        for status in [Status::NotConverged, Status::Exact, Status::Approximate, Status::Bounded] {
+            let own: Vec<&Point> = points.iter().filter(|point| point.status == status).collect();
+            if own.is_empty() {
+                continue;
+            }
+            let at =
+                if own.len() < points.len() { format!(" {}", share(own.len(), points.len())) } else { String::new() };
+            let method = method::names(own);
+            let (tone, line) = match status {
+                Status::Exact => (Tone::Plain, format!("The figures are exact{at}, by {method}.")),
+                Status::Approximate => (Tone::Plain, format!("The figures are an approximation{at}, by {method}.")),
+                Status::Bounded => {
+                    (Tone::Doubtful, format!("Only bounds are known{at}. For estimates, simulate the model."))
+                }
+                _ => (Tone::Doubtful, format!("The run ended before it reached the precision that was asked{at}.")),
+            };
+            // As the headline, a bound would pass for a prediction.
+            let is_headline = status == Status::Bounded && self.tone == Tone::Plain;
+            self.say(tone, line);
+            if is_headline {
+                self.lines.rotate_right(1);
+            }
+        }
     }
 
     fn of_point(&mut self, point: &Point) {
@@ -94,11 +111,13 @@ impl Verdict {
                 format!("`{}` is met: {}.", point.requirements[0].requirement, found(&point.requirements[0])),
             ),
             (Some(results::Verdict::Passed), _) => self.say(Tone::Good, format!("All {all} requirements are met.")),
+            _ if self.lines.is_empty() && keeps_up(point) && is_tight(point) => {
+                self.say(Tone::Doubtful, format!("{TIGHT}."))
+            }
             _ if self.lines.is_empty() && keeps_up(point) => self.say(Tone::Good, "The system keeps up with its load."),
             _ => {}
         }
         self.of_run(point);
-        self.limits(point, "");
         for row in workloads(point).filter(|row| row.size(Measure::ResponseTime).is_some()).take(MOST_OF_A_KIND) {
             let [mean, tail] =
                 [Measure::ResponseTime, Measure::ResponseTimeP95].map(|own| Cell::estimate(row.get(own)).text);
@@ -112,6 +131,7 @@ impl Verdict {
             );
         }
         self.worst_time(point);
+        self.limits(point, "");
         let changes = point.metrics.iter().filter(|own| own.metric == Measure::Adaptations).filter_map(|own| own.mean);
         match changes.reduce(|sum, own| sum + own) {
             Some(0.0) => self.say(Tone::Plain, "No rule changes anything."),
@@ -166,11 +186,11 @@ impl Verdict {
             let rates = rates.map(|(name, rate)| format!("{} of `{name}`", amount(*rate, MetricUnit::PerSecond)));
             let more = if ceiling.throughput.len() > MOST_OF_A_KIND { ", and so on" } else { "" };
             let rates = rates.collect::<Vec<_>>().join(" with ");
-            let (factor, which) =
-                (amount(ceiling.factor, MetricUnit::Ratio), if at.is_empty() { "this" } else { "that" });
+            let factor = amount(ceiling.factor, MetricUnit::Ratio);
+            let (start, which) = if at.is_empty() { ("The", "this") } else { ("There, the", "that") };
             // A saturated system serves less than its load, so the factor is not of that.
             let times = if is_steady(point) { format!(", {factor} times {which} load") } else { String::new() };
-            self.say(Tone::Plain, format!("The design sustains no more than {rates}{more}{times}."));
+            self.say(Tone::Plain, format!("{start} design sustains no more than {rates}{more}{times}."));
         }
     }
 
@@ -185,7 +205,9 @@ impl Verdict {
             let name = &series.element;
             self.say(
                 Tone::Plain,
-                format!("In the worst slice of time, which ends at {time}, those of `{name}` take {mean} on average."),
+                format!(
+                    "In the worst slice of time, which ends at {time}, requests of `{name}` take {mean} on average."
+                ),
             );
         }
     }
@@ -204,10 +226,12 @@ impl Verdict {
                 self.say(Tone::Bad, format!("`{requirement}` fails at {}.", labels(study, at)));
             }
         }
-        for (status, words) in [(Status::Deadlock, "deadlocks"), (Status::Saturated, "is saturated")] {
+        let troubles =
+            [(Status::Deadlock, "deadlocks", ""), (Status::Saturated, "is saturated", ": there it cannot keep up")];
+        for (status, words, meaning) in troubles {
             let at: Vec<&Point> = points.iter().filter(|point| point.status == status).collect();
             if let Some(first) = at.first() {
-                self.say(Tone::Bad, format!("The system {words} {}.", share(at.len(), points.len())));
+                self.say(Tone::Bad, format!("The system {words} {}{meaning}.", share(at.len(), points.len())));
                 let cause = first.growing.first().map(|queue| format!("the queue at {queue} grows without bound"));
                 if let Some(cause) = cause.or(first.waiting.first().map(ToString::to_string)) {
                     self.say(Tone::Bad, format!("At {}, {cause}.", study.label(&first.parameters)));
@@ -216,7 +240,11 @@ impl Verdict {
         }
         match (with(results::Verdict::Undecided), with(results::Verdict::Passed)) {
             (0, 0) if self.lines.is_empty() && points.iter().all(keeps_up) => {
-                self.say(Tone::Good, format!("The system keeps up with its load at all {} points.", points.len()))
+                match points.iter().filter(|point| is_tight(point)).count() {
+                    0 => self
+                        .say(Tone::Good, format!("The system keeps up with its load at all {} points.", points.len())),
+                    tight => self.say(Tone::Doubtful, format!("{TIGHT} {}.", share(tight, points.len()))),
+                }
             }
             (0, 0) => {}
             (0, passed) => self.say(Tone::Good, format!("The requirements are met {}.", share(passed, points.len()))),
