@@ -10,6 +10,7 @@ import base64
 import json
 import os
 import select
+import shlex
 import shutil
 import subprocess
 import sys
@@ -28,7 +29,8 @@ MARKUP = "</script><b>"
 
 @dataclass(frozen=True)
 class Case:
-    pipeline: str
+    # Of `perfcast run`, as a shell would take them.
+    arguments: str
     # What its results must say.
     words: tuple[str, ...]
     # What selecting some box must show, all together.
@@ -50,6 +52,17 @@ CASES = {
         "pipelines/autoscaling.yaml",
         ("Over time", "scale out", "Adaptations in the first replication"),
         ("scale out", "web.utilization"),
+    ),
+    "solved": Case(
+        "fixtures/single-queue.yaml --solve --set load=0.5,1.2",
+        ("exact at 1 of 2 points, by queueing formulas", "The sweep"),
+        ("at server",),
+    ),
+    "advice": Case(
+        "fixtures/single-queue.yaml --set load=0.7 --smallest server.servers"
+        " --require 'jobs.response_time < 2 s'",
+        ("The requirement is not met", "Advice", "exact 3.33 s"),
+        ("at server",),
     ),
     "names": Case("tests/browser/names.yaml", (MARKUP, "=1+1"), (MARKUP, "=1+1")),
 }
@@ -158,9 +171,7 @@ class Browser:
           return [x + width / 2, y + height / 2];
         }})()""")
         for kind in ("mousePressed", "mouseReleased"):
-            self.call(
-                "Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1
-            )
+            self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
         self.evaluate("new Promise((go) => requestAnimationFrame(() => setTimeout(go)))")
 
     def count(self, selector: str) -> int:
@@ -288,7 +299,8 @@ def main() -> int:
     with scratch as folder, chromium(Path(folder, "profile")) as browser:
         for name, case in CASES.items():
             out = Path(folder, name)
-            command = [arguments.perfcast.resolve(), "run", case.pipeline, "--out", out]
+            command = [arguments.perfcast.resolve(), "run", "--out", out]
+            command += shlex.split(case.arguments)
             run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
             # A failed requirement is an answer too.
             if run.returncode in (0, 1):
