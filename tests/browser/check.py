@@ -59,8 +59,7 @@ CASES = {
         ("at server",),
     ),
     "advice": Case(
-        "fixtures/single-queue.yaml --set load=0.7 --smallest server.servers"
-        " --require 'jobs.response_time < 2 s'",
+        "fixtures/single-queue.yaml --set load=0.7 --smallest server.servers --require 'jobs.response_time < 2 s'",
         ("The requirement is not met", "Advice", "exact 3.33 s"),
         ("at server",),
     ),
@@ -142,9 +141,7 @@ class Browser:
         return message["result"]
 
     def evaluate(self, script: str) -> Any:
-        answer = self.call(
-            "Runtime.evaluate", expression=script, returnByValue=True, awaitPromise=True
-        )
+        answer = self.call("Runtime.evaluate", expression=script, returnByValue=True, awaitPromise=True)
         if "exceptionDetails" in answer:
             raise RuntimeError(answer["result"].get("description"))
         return answer["result"].get("value")
@@ -286,9 +283,7 @@ def check(browser: Browser, page: Path, case: Case, shots: Path | None) -> Itera
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("perfcast", type=Path, help="the binary")
-    parser.add_argument(
-        "--screenshots", type=Path, metavar="DIR", help="save each tab, and a print"
-    )
+    parser.add_argument("--screenshots", type=Path, metavar="DIR", help="save each tab, and a print")
     arguments = parser.parse_args()
     shots: Path | None = arguments.screenshots
     if shots:
