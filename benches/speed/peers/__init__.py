@@ -1,0 +1,1 @@
+"""The three models on the peers that come from PyPI. They run in the virtual environment."""
