@@ -14,6 +14,13 @@ from jsonschema import Draft7Validator
 ROOT = Path(__file__).resolve().parents[2]
 
 
+class Loader(yaml.SafeLoader):
+    """In YAML 1.2, which editors use, `on` is a word."""
+
+
+Loader.yaml_implicit_resolvers = {key: own for key, own in Loader.yaml_implicit_resolvers.items() if key != "o"}
+
+
 def run(*command: str | Path) -> str:
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
@@ -29,7 +36,7 @@ def main(perfcast: str) -> int:
         for file in [*pipelines, *ROOT.glob("fixtures/*.yaml"), *saved]:
             # PyYAML reads `1e-5` as text, so the saved models are taken as JSON.
             text = run(perfcast, "inspect", file, "--format", "json") if file in saved else file.read_text("utf-8")
-            document: dict[str, Any] = json.loads(text) if file in saved else yaml.safe_load(text)
+            document: dict[str, Any] = json.loads(text) if file in saved else yaml.load(text, Loader)
             kind = document["perfcast"]
             if kind not in validators:
                 schema = json.loads(run(perfcast, "schema", kind))

@@ -4,7 +4,7 @@ use std::fmt::{self, Write};
 
 use perfcast_metamodels::results::{Advice, Goal, Metric, MetricUnit, Point, Results, Status, Swept, Verdict};
 
-use crate::numbers::{count, estimate, quantity};
+use crate::numbers::{Bound, bound, count, estimate, quantity};
 use crate::table::Align::{Left, Right};
 use crate::table::Table;
 
@@ -13,7 +13,10 @@ const MOST_ROWS: usize = 30;
 /// A mean with its margin, or the bounds of a value that has no mean.
 pub fn value(metric: Option<&Metric>) -> String {
     let Some(Metric { mean: None, low, high, unit, .. }) = metric else { return estimate(metric) };
-    match [low, high].map(|end| end.map(|end| quantity(end, None, *unit))) {
+    let rounded = |(end, side): (&Option<f64>, Bound)| {
+        end.map(|end| bound(end, side, end, *unit)).map(|(number, symbol)| number + symbol)
+    };
+    match [(low, Bound::Low), (high, Bound::High)].map(rounded) {
         [Some(low), Some(high)] => format!("{low} to {high}"),
         [Some(low), None] => format!("at least {low}"),
         [None, Some(high)] => format!("at most {high}"),

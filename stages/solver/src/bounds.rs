@@ -27,6 +27,13 @@ fn loads(traffic: &Traffic, throughput: impl Fn(usize, &Class) -> f64) -> Vec<f6
     loads
 }
 
+/// The most requests of one class that the stations can serve in a second. A request does not wait for what it spawns.
+fn capacity(traffic: &Traffic, class: &Class) -> f64 {
+    let spawns = traffic.nodes().any(|(_, node)| matches!(node.action, Action::Spawn(_)));
+    let stations = traffic.demands(class).0.into_iter().zip(&traffic.network.stations).filter(|_| !spawns);
+    stations.map(|(demand, station)| f64::from(station.servers) / demand).fold(f64::INFINITY, f64::min)
+}
+
 /// The point, if the open workloads alone are more than a station can serve.
 pub fn saturated(traffic: &Traffic) -> Option<Point> {
     let network = traffic.network;
@@ -44,7 +51,13 @@ pub fn saturated(traffic: &Traffic) -> Option<Point> {
     for class in traffic.classes.iter().filter(|class| rate(class) > 0.0) {
         let name = &class.workload.name;
         point.metrics.push(Metric::new(ElementKind::Workload, name, Measure::ResponseTime));
-        point.metrics.push(between(ElementKind::Workload, name, Measure::Throughput, 0.0, rate(class)));
+        point.metrics.push(between(
+            ElementKind::Workload,
+            name,
+            Measure::Throughput,
+            0.0,
+            rate(class).min(capacity(traffic, class)),
+        ));
         ceiling.throughput.insert(name.to_string(), tidy(rate(class) / load));
     }
     // The load that is served is the highest there is.
@@ -65,13 +78,7 @@ pub fn point(network: &Network, traffic: Option<&Traffic>) -> Point {
     (point.status, point.method) = (Status::Bounded, Some(Method::Bounds));
     for (index, workload) in network.workloads.iter().filter(|workload| workload.load.is_active()).enumerate() {
         let demands = traffic.filter(|_| !spawns).map(|traffic| traffic.demands(&traffic.classes[index]));
-        let servers = network.stations.iter().map(|station| f64::from(station.servers));
-        let capacity = demands
-            .iter()
-            .flat_map(|(all, _)| all)
-            .zip(servers)
-            .map(|(demand, servers)| servers / demand)
-            .fold(f64::INFINITY, f64::min);
+        let capacity = traffic.map_or(f64::INFINITY, |traffic| capacity(traffic, &traffic.classes[index]));
         let shortest = least[workload.start.index()];
         let (times, rates) = match Drive::of(&workload.load) {
             Some(Drive::Open { rate }) => ((shortest, f64::INFINITY), (0.0, rate.min(capacity))),
