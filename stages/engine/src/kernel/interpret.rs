@@ -57,6 +57,11 @@ impl Simulation<'_> {
                 return self.serve(job, station.index(), priority, demand);
             }
             Interpreter::Choose { stream, branches } => return self.choose(*stream, branches, slot.then),
+            Interpreter::ChooseAmongFew { stream, limits, branches } => {
+                let draw = self.streams[*stream as usize].next_u64();
+                let passed = limits.iter().filter(|limit| draw >= **limit).count();
+                return Answer::New([branches[0], branches[1], branches[2], slot.then][passed]);
+            }
             Interpreter::Delay(time) => {
                 let time = self.draw(time);
                 return self.delay(job, time);
@@ -149,7 +154,7 @@ impl Simulation<'_> {
         let (station, context) = (&mut self.stations[index], &mut self.jobs[job]);
         (context.entered, context.service) = (self.now, demand * station.slowness);
         if let Some(departure) = station.arrive(self.now, job, context.service, priority) {
-            self.timers.set(index, departure);
+            self.timers.adjust(index, departure);
         }
         Answer::InProgress
     }

@@ -155,11 +155,11 @@ impl<'p> Simulation<'p> {
         let first_source_timer =
             stations.len() + usize::from(program.has_extensions || program.slots.iter().any(delays));
         let control_timer = first_source_timer + timed_sources.len();
-        let users = network.users() as usize;
+        let (users, has_control) = (network.users() as usize, Control::is_needed(program));
         let mut simulation = Simulation {
             program,
             now: 0.0,
-            timers: Timers::new(control_timer + usize::from(Control::is_needed(program))),
+            timers: Timers::new(control_timer + usize::from(has_control), has_control),
             first_source_timer,
             timed_sources,
             delays: Calendar::default(),
@@ -368,7 +368,7 @@ impl<'p> Simulation<'p> {
     #[inline(always)]
     fn wait(&mut self, job: JobId, time: f64) {
         self.delays.push(self.now + time, job);
-        self.timers.set(self.stations.len(), self.delays.first_time());
+        self.timers.adjust(self.stations.len(), self.delays.first_time());
     }
 
     /// Ends the warm-up. The requests of a finite workload come once, so they are kept.

@@ -11,6 +11,7 @@ use super::events::NEVER;
 use super::provision::Provision;
 use super::tally::StationTally;
 
+#[repr(align(64))]
 pub struct Station {
     /// The jobs that wait or are served. It is a float because it mostly multiplies times.
     present: f64,

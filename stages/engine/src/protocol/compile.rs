@@ -7,7 +7,7 @@ use perfcast_metamodels::expr::Variate;
 use perfcast_metamodels::{Diagnostics, Failed};
 
 use super::sites::Extensions;
-use super::{Cursor, Draw, History, Interpreter, Invocation, Program, Rare, Slot, Source, SourceKind};
+use super::{Cursor, Draw, FEW, History, Interpreter, Invocation, Program, Rare, Slot, Source, SourceKind};
 use crate::Settings;
 use crate::sampler::{Sampler, StableHash};
 
@@ -81,6 +81,7 @@ impl<'n> Program<'n> {
             .map(|index| compiler.source(index, settings.log > 0 || history == History::Spans, &mut slots))
             .collect();
         skip_passes(&mut slots, &mut sources);
+        slots.iter_mut().for_each(inline_branches);
         let curve_draws = network.curves.iter().map(|curve| {
             let stream = compiler.stream("curve", &network.knobs[curve.knob.index()].name);
             (stream, curve.steps.iter().map(|(_, value)| Sampler::new(value)).collect())
@@ -300,6 +301,16 @@ pub(super) fn limits<T>(outcomes: impl Iterator<Item = (T, f64)>) -> Box<[(u64, 
         ((passed * 2f64.powi(64)) as u64, outcome)
     });
     limited.collect()
+}
+
+fn inline_branches(slot: &mut Slot) {
+    if let Interpreter::Choose { stream, ref branches } = slot.interpreter
+        && branches.len() <= FEW
+    {
+        let all: [_; FEW] = std::array::from_fn(|place| branches.get(place).copied().unwrap_or((u64::MAX, slot.then)));
+        slot.interpreter =
+            Interpreter::ChooseAmongFew { stream, limits: all.map(|own| own.0), branches: all.map(|own| own.1) };
+    }
 }
 
 /// Points cursors past the interpreters that do nothing, so that those are seldom dispatched.

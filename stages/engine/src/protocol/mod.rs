@@ -41,6 +41,8 @@ pub struct Draw {
     pub stream: u32,
 }
 
+pub const FEW: usize = 3;
+
 /// Each is stateless and does one thing: it takes time, changes the context, or chooses what comes next.
 #[repr(u8)]
 pub enum Interpreter {
@@ -102,6 +104,12 @@ pub enum Interpreter {
     Choose {
         stream: u32,
         branches: Box<[(u64, Cursor)]>,
+    },
+    /// The same with its branches in the slot, which saves a cache miss. The last one fills the places left over.
+    ChooseAmongFew {
+        stream: u32,
+        limits: [u64; FEW],
+        branches: [Cursor; FEW],
     },
     /// A demand or a delay that takes more than a draw.
     Work(Box<Work>),
@@ -230,6 +238,8 @@ pub struct Invocation {
     pub recover: Box<[(Failures, Cursor)]>,
 }
 
+/// It fills one cache line.
+#[repr(align(64))]
 pub struct Slot {
     pub interpreter: Interpreter,
     /// Where the job goes when the interpreter is done: down the protocol, or to the next node's.
@@ -306,6 +316,8 @@ pub struct Program<'n> {
     /// The length of a run that is estimated whole: one with curves, or with rules and a horizon.
     pub duration: Option<f64>,
 }
+
+const _: () = assert!(size_of::<Slot>() == 64);
 
 impl<'n> Program<'n> {
     pub fn node_at(&self, cursor: Cursor) -> Option<&'n Node> {

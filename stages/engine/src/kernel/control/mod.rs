@@ -135,7 +135,7 @@ impl Simulation<'_> {
     /// `before` is the time of the event before this one.
     #[cold]
     pub(super) fn happen(&mut self, before: f64) {
-        self.timers.set(self.control.timer, NEVER);
+        self.timers.set_in_turn(self.control.timer, NEVER, Turn::Late);
         if self.jobs.len() == 0 && self.timers.first().0 == NEVER && self.is_finite() {
             // The model has ended, and what was planned for later must not put that off.
             self.now = before;
