@@ -91,7 +91,7 @@ pub enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
-#[derive(Args, Clone)]
+#[derive(Args)]
 pub struct Input {
     /// A pipeline, a model, a queueing network or a saved file; the files of one model; or the folder of a Palladio model
     #[arg(required = true, value_name = "INPUT")]
@@ -144,7 +144,7 @@ pub enum Executor {
 }
 
 /// What a run is to find, wherever it runs.
-#[derive(Args, Clone)]
+#[derive(Args)]
 pub struct Job {
     #[command(flatten)]
     pub input: Input,
@@ -218,32 +218,18 @@ impl Job {
     }
 
     pub fn request(&self) -> Request {
-        let Job {
-            seed,
-            precision,
-            confidence,
-            replications,
-            horizon,
-            warmup,
-            budget,
-            threads,
-            interval,
-            log,
-            trace,
-            ..
-        } = self.clone();
         let simulate = SimulateOptions {
-            seed,
-            precision,
-            confidence,
-            replications,
-            horizon,
-            warmup,
-            budget,
-            threads,
-            interval,
-            log,
-            trace,
+            seed: self.seed,
+            trace: self.trace,
+            precision: self.precision.clone(),
+            confidence: self.confidence.clone(),
+            replications: self.replications.clone(),
+            horizon: self.horizon.clone(),
+            warmup: self.warmup.clone(),
+            budget: self.budget.clone(),
+            threads: self.threads.clone(),
+            interval: self.interval.clone(),
+            log: self.log.clone(),
         };
         Request { simulate, out: Some(self.out()), ..self.input.request() }
     }

@@ -18,7 +18,7 @@ use perfcast_metamodels::Failed;
 use perfcast_pipeline::{Mode, Pipeline, SavedRun, Unmonitored, Workspace, compare};
 use perfcast_report::summary;
 
-use self::arguments::{Arguments, Command, Input};
+use self::arguments::{Arguments, Command, Executor, Input};
 use self::terminal::Printer;
 
 const BAD_INPUT: u8 = 2;
@@ -38,7 +38,10 @@ impl From<String> for Answer {
 pub fn main() -> ExitCode {
     let (workspace, mut printer) = (&mut Workspace::default(), Printer::default());
     let answer = match Arguments::parse().command {
-        Command::Run(arguments) => run::run(&arguments, workspace, &mut printer),
+        Command::Run(arguments) => match arguments.executor {
+            Executor::Local => run::local(&arguments, workspace, &mut printer),
+            Executor::Slurm => shards::on_slurm(&arguments, workspace, &mut printer),
+        },
         Command::Plan { job, shards } => shards::plan(&job, shards, workspace).map(Answer::from),
         Command::Shard { folder, number, threads } => shards::shard(&folder, number, threads, workspace),
         Command::Merge { folder, json } => shards::merge(&folder, json, workspace, &mut printer),

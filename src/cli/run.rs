@@ -6,39 +6,29 @@ use perfcast_metamodels::{Failed, Location, Model};
 use perfcast_pipeline::{Journal, Mode, Monitor, Pipeline, Workspace};
 use perfcast_report::summary;
 
-use super::arguments::{Executor, Job, Run};
+use super::Answer;
+use super::arguments::{Job, Run};
 use super::progress::{INTERRUPTED, Progress};
 use super::terminal::{Printer, note};
-use super::{Answer, shards, slurm};
 
 /// A deadlock, or a requirement that has failed.
 const FLAWED: u8 = 1;
 
-pub fn run(arguments: &Run, workspace: &mut Workspace, printer: &mut Printer) -> Result<Answer, Failed> {
-    let (Run { job, json, executor, shards, sbatch }, progress) = (arguments, &Progress::new());
-    if *executor == Executor::Local {
-        if shards.is_some() || !sbatch.is_empty() {
-            let message = "--shards and --sbatch are for a cluster";
-            return Err(workspace.diagnostics.error(&Location::default(), message, "add --executor slurm"));
-        }
-        let journal = Journal::local(&job.out());
-        let answer = finish(job, *json, &journal, progress, workspace, printer)?;
-        if let points @ 1.. = journal.recalled() {
-            note(&format!("Resumed an earlier run, which had finished {points} of the points."));
-        }
-        return Ok(answer);
+pub fn local(
+    Run { job, json, shards, sbatch, .. }: &Run,
+    workspace: &mut Workspace,
+    printer: &mut Printer,
+) -> Result<Answer, Failed> {
+    if shards.is_some() || !sbatch.is_empty() {
+        let message = "--shards and --sbatch are for a cluster";
+        return Err(workspace.diagnostics.error(&Location::default(), message, "add --executor slurm"));
     }
-    // The merge runs the same stages, and gives their warnings.
-    let mut planning = Workspace::default();
-    let plan = shards::make_plan(job, *shards, &mut planning).inspect_err(|_| *workspace = planning)?;
-    progress.during(|| slurm::run(&plan, sbatch, progress, &mut workspace.diagnostics))?;
-    if progress.is_cancelled() {
-        return Ok(Answer {
-            text: "Cancelled the job. The same command goes on from its finished points.\n".to_owned(),
-            status: INTERRUPTED,
-        });
+    let journal = Journal::local(&job.out());
+    let answer = finish(job, *json, &journal, &Progress::new(), workspace, printer)?;
+    if let points @ 1.. = journal.recalled() {
+        note(&format!("Resumed an earlier run, which had finished {points} of the points."));
     }
-    finish(job, *json, &Journal::merging(&plan, &mut workspace.diagnostics)?, progress, workspace, printer)
+    Ok(answer)
 }
 
 /// Runs the whole pipeline. It simulates only the points that the journal does not have.

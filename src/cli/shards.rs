@@ -1,4 +1,4 @@
-//! The commands `plan`, `shard` and `merge`.
+//! The commands `plan`, `shard` and `merge`, and `run` on Slurm, which is all three.
 
 use std::num::NonZeroUsize;
 use std::path::Path;
@@ -8,10 +8,10 @@ use perfcast_metamodels::expr::Expr;
 use perfcast_metamodels::{Failed, Located, Location};
 use perfcast_pipeline::{Journal, Mode, Monitor, Pipeline, Plan, Shard, ShardState, Unmonitored, Workspace, quoted};
 
-use super::arguments::{Arguments, Command, Job};
+use super::arguments::{Arguments, Command, Job, Run};
 use super::progress::{INTERRUPTED, Progress};
 use super::terminal::Printer;
-use super::{Answer, run};
+use super::{Answer, run, slurm};
 
 /// Well within the size of job array that Slurm allows by default.
 const USUAL_SHARDS: usize = 100;
@@ -23,7 +23,7 @@ fn sweep(job: &Job, journal: &Journal, monitor: &dyn Monitor, workspace: &mut Wo
         .and(Ok(()))
 }
 
-pub fn make_plan(job: &Job, shards: Option<NonZeroUsize>, workspace: &mut Workspace) -> Result<Plan, Failed> {
+fn make_plan(job: &Job, shards: Option<NonZeroUsize>, workspace: &mut Workspace) -> Result<Plan, Failed> {
     let (journal, folder) = (Journal::planning(), job.out());
     sweep(job, &journal, &Unmonitored, workspace)?;
     let arguments = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
@@ -80,6 +80,22 @@ pub fn shard(
         Ok(Answer { text: format!("Shard {number} {}.\n", plan.describe(Shard(number), state)), status })
     };
     work().inspect_err(|Failed| *workspace = own)
+}
+
+pub fn on_slurm(
+    Run { job, json, shards, sbatch, .. }: &Run,
+    workspace: &mut Workspace,
+    printer: &mut Printer,
+) -> Result<Answer, Failed> {
+    // The merge runs the same stages, and gives their warnings.
+    let (mut planning, progress) = (Workspace::default(), &Progress::new());
+    let plan = make_plan(job, *shards, &mut planning).inspect_err(|_| *workspace = planning)?;
+    progress.during(|| slurm::run(&plan, sbatch, progress, &mut workspace.diagnostics))?;
+    if progress.is_cancelled() {
+        let text = "Cancelled the job. The same command goes on from its finished points.\n".to_owned();
+        return Ok(Answer { text, status: INTERRUPTED });
+    }
+    run::finish(job, *json, &Journal::merging(&plan, &mut workspace.diagnostics)?, progress, workspace, printer)
 }
 
 pub fn merge(folder: &Path, json: bool, workspace: &mut Workspace, printer: &mut Printer) -> Result<Answer, Failed> {

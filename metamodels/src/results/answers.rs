@@ -93,6 +93,7 @@ pub struct Trial {
 }
 
 impl Check {
+    #[doc(hidden)]
     pub fn new(requirement: String, verdict: Verdict, limit: f64, found: Metric) -> Check {
         Check { requirement, verdict, limit, found }
     }
@@ -100,12 +101,14 @@ impl Check {
 
 impl Advice {
     /// One that has no trial yet.
+    #[doc(hidden)]
     pub fn new(parameters: Assignment, goal: Goal, knob: String, current: f64) -> Advice {
         Advice { parameters, goal, knob, current, value: None, trials: Vec::new() }
     }
 }
 
 impl Trial {
+    #[doc(hidden)]
     pub fn new(value: f64, verdict: Verdict) -> Trial {
         Trial { value, verdict }
     }
