@@ -94,7 +94,10 @@ impl Requirement {
         if found.is_empty() && is_broken {
             found.push(self.no_estimate());
         }
-        let check = |row: Metric| Check::new(self.to_string(), self.judge(limit, &row, is_broken), limit, row);
+        // A run that has not settled shows better figures than the system has.
+        let best = if point.unsettled { Verdict::Undecided } else { Verdict::Passed };
+        let check =
+            |row: Metric| Check::new(self.to_string(), self.judge(limit, &row, is_broken).max(best), limit, row);
         found.into_iter().map(check).collect()
     }
 
@@ -111,7 +114,7 @@ impl Requirement {
         match (holds(best), holds(worst)) {
             (_, Some(true)) => Verdict::Passed,
             (Some(false), _) => Verdict::Failed,
-            _ if is_broken && row.mean.is_none() => Verdict::Failed,
+            (None, None) if is_broken && row.mean.is_none() => Verdict::Failed,
             _ => Verdict::Undecided,
         }
     }

@@ -44,7 +44,7 @@ pub fn run(plan: &Plan, options: &[String], progress: &Progress, diagnostics: &m
             });
             wait(plan, &job, progress)
         });
-        let hint = "the same command goes on from the finished points; `perfcast plan` works without Slurm";
+        let hint = "mend that and give the same command, or run the shards with another scheduler: see `perfcast plan`";
         outcome.map_err(|message| diagnostics.error(&Location::default(), message, hint))?;
     }
     for (shard @ Shard(number), state) in unfinished().into_iter().filter(|_| !progress.is_cancelled()) {

@@ -32,6 +32,12 @@ fn the_highest_rate_is_just_below_that_of_the_formula() {
 }
 
 #[test]
+fn a_trial_that_decides_need_not_be_precise() {
+    let stages = "read: {file: m}, simulate: {precision: 0.0001, budget: 2e7}, require: [w.response_time < 3], advise: {smallest: [cpu.servers]}";
+    assert_eq!(try_stages(&[("m", QUEUE)], stages).unwrap().results.advice[0].value, Some(5.0));
+}
+
+#[test]
 fn without_a_requirement_a_pool_or_a_host_is_sized_to_keep_up() {
     let pooled = "perfcast: eqn/1\npools: {p: {tokens: 20}}\nworkloads: {w: {interarrival: exp(1), start: a}}
 nodes: {a: {allocate: p, next: b}, b: {delay: 2.4, next: c}, c: {release: p}}";

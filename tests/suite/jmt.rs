@@ -261,6 +261,16 @@ fn an_export_refuses_by_name_what_jmt_lacks() {
         ("interarrival: 2", "x: {repeat: y, times: 1e6}, y: {delay: 1 ns}", "past the limit"),
         ("interarrival: 2", "x: {fail: {lost: 0.1}}", "`x`, which can fail"),
         (
+            "interarrival: 2",
+            "x: {serve: s, demand: poisson(0.3), skip_empty: true}",
+            "`x`, which may pass its station by",
+        ),
+        (
+            "interarrival: 2",
+            "x: {repeat: y, times: 2}, y: {balance: round_robin, next: {z: 0.5, end: 0.5}}, z: {delay: 1}",
+            "`y`, which has one policy",
+        ),
+        (
             "population: 2",
             "x: {allocate: p, next: y}, y: {serve: s, demand: 1, next: z}, z: {release: p, next: q}, q: {call: r}, r: {allocate: p, count: 2, next: t}, t: {release: p, count: 2}",
             "`r`, which takes a second token",

@@ -213,6 +213,7 @@ nodes:
 fn what_the_library_lacks_is_refused_by_name() {
     for (station, node, words) in [
         ("discipline: ps", "serve: s, demand: 1", "`s`, which has the discipline `ps`"),
+        ("servers: 2, capacity: 2", "serve: s, demand: 1", "`s`, which has several servers and no room"),
         ("", "delay: floor(exp(1))", "`x`, which has a time that NED has no form for"),
         ("outages: {mttf: 9, mttr: 1}", "serve: s, demand: 1", "`s`, which has outages"),
     ] {

@@ -139,6 +139,24 @@ nodes: {t: {allocate: p, next: x}, x: {serve: a, demand: exp(0.5), next: {x: 0.5
 }
 
 #[test]
+fn a_demand_of_zero_still_waits_its_turn() {
+    let body = "stations: {s: {}}
+workloads: {ping: {interarrival: exp(1), start: a}, user: {population: 1, think: exp(1), start: b}}
+nodes: {a: {serve: s, demand: 0}, b: {serve: s, demand: exp(1)}}";
+    assert_eq!(solve(body, "").point.status, Status::Bounded);
+}
+
+#[test]
+fn a_join_that_seldom_fires_is_no_overload() {
+    let body = "stations: {s: {}}
+workloads: {w: {interarrival: exp(1), start: f}}
+nodes: {f: {fork: [a, b]}, a: {delay: 0.1, next: j}, b: {next: {j: 0.1, end: 0.9}}, j: {join: [a, b], lapses: true, next: x}, x: {serve: s, demand: 2.5}}";
+    let simulated = network(body, "precision: 0.02");
+    let found = simulated.expect(Station, "s", Utilization, 0.25).mean(Workload, "w", ResponseTime);
+    assert!(solve(body, "").point.metrics[0].low <= found);
+}
+
+#[test]
 fn an_overloaded_station_is_saturated() {
     let point = solve(&one_station("servers: 2", "interarrival: exp(1)", "exp(4)"), "").point;
     assert_eq!((point.status, point.ceiling.unwrap().throughput["w"]), (Status::Saturated, 0.5));

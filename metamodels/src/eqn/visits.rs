@@ -87,7 +87,9 @@ impl Network {
                 .filter_map(|(target, probability)| Some((target.node()?, probability)));
             for (to, weight) in started.into_iter().chain(next) {
                 let inputs = if let Action::Join(inputs) = &self.node(to).action { inputs.len() } else { 1 };
-                graph.add_edge(id.into(), to.into(), weight / inputs as f64);
+                // Nor is it known how often all the inputs of a join come, if they need not.
+                let weight = if self.node(to).lapses { f64::NAN } else { weight / inputs as f64 };
+                graph.add_edge(id.into(), to.into(), weight);
             }
         }
         graph

@@ -70,6 +70,22 @@ impl Variate {
         self.range() == (0.0, 0.0)
     }
 
+    /// Whether it is plain that a draw is above zero with probability 1.
+    pub fn is_positive(&self) -> bool {
+        use Distribution::*;
+        match self {
+            Variate::Draw(Exp { .. } | Gamma { .. } | Normal { .. } | Lognormal { .. }) => true,
+            Variate::Draw(Uniform { min, .. } | Triangular { min, .. }) => *min >= 0.0,
+            Variate::Table(table) => table.bins().all(|bin| bin.from >= 0.0 && bin.to > 0.0),
+            Variate::Binary(Operator::Multiply | Operator::Divide | Operator::Add, a, b)
+                if a.is_positive() && b.is_positive() =>
+            {
+                true
+            }
+            _ => self.range().0 > 0.0,
+        }
+    }
+
     /// The exact mean, where the means of the parts determine it.
     pub fn mean(&self) -> Option<f64> {
         match self {

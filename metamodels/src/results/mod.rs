@@ -63,6 +63,9 @@ pub struct ParameterValue(Expr);
 pub struct Point {
     pub parameters: Assignment,
     pub status: Status,
+    /// Whether the budget ran out before a steady state was reached, so that the figures depend on the run's length.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub unsettled: bool,
     /// How a point that was not simulated was solved.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub method: Option<Method>,

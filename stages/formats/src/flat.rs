@@ -2,7 +2,7 @@
 //!
 //! A node becomes a place once for each workload and each way that it is called. Every fork has one join.
 
-use perfcast_metamodels::collections::HashMap;
+use perfcast_metamodels::collections::{HashMap, HashSet};
 use perfcast_metamodels::eqn::bound::{Action, Network, Node, NodeId, PoolId, StationId, Target};
 use perfcast_metamodels::eqn::{Policy, TokenAction};
 use perfcast_metamodels::expr::Variate;
@@ -86,6 +86,8 @@ struct Unfolder<'n> {
     /// The place at which a call goes on when its flow has ended, by the call's frame.
     returns: HashMap<usize, usize>,
     pending: Vec<(usize, Task)>,
+    /// The nodes whose policy has a state, which their copies would not share.
+    balancers: HashSet<NodeId>,
 }
 
 /// What gives a place its successors.
@@ -106,8 +108,8 @@ impl<'n> Flat<'n> {
         } else if let Some(station) = network.stations.iter().find(|station| station.outages.is_some()) {
             return Err(Refusal::to_export(&station.name, "has outages", simplify));
         }
-        let (places, frames, known, returns, pending) = Default::default();
-        let mut unfolder = Unfolder { network, places, frames, known, returns, pending };
+        let (places, frames, known, returns, pending, balancers) = Default::default();
+        let mut unfolder = Unfolder { network, places, frames, known, returns, pending, balancers };
         let mut starts = Vec::new();
         for (index, workload) in network.workloads.iter().enumerate().filter(|(_, own)| own.load.is_active()) {
             let frame = unfolder.root(workload.priority, Onward::End, 0);
@@ -246,6 +248,12 @@ impl<'n> Unfolder<'n> {
             Task::Leave(id, frame) => {
                 let node = self.network.node(id);
                 self.places[place].balance = node.extras().balance;
+                let remembers =
+                    !matches!(node.extras().balance, None | Some(Policy::ShortestQueue | Policy::LeastUtilized));
+                if remembers && !self.balancers.insert(id) {
+                    let what = "has one policy with a memory for several workloads or callers";
+                    return Err(Refusal::to_export(&node.name, what, "give each a node of its own"));
+                }
                 node.next.iter().map(|(target, chance)| Ok((self.go(*target, frame)?, *chance))).collect()
             }
         }
@@ -266,6 +274,7 @@ impl<'n> Unfolder<'n> {
             _ if !extras.guards.is_empty() => return refuse("chooses by a condition"),
             _ if extras.retries > 0 || !extras.recover.is_empty() => return refuse("handles failures"),
             _ if extras.timeout.is_some_and(|(time, _)| time > 0.0) => return refuse("has a timeout"),
+            _ if node.may_skip() => return refuse("may pass its station by"),
             Action::Fail(_) | Action::Error(_) => return refuse("can fail"),
             Action::Serve { demand, .. } if extras.skip_empty && demand.is_zero() => Act::Route,
             Action::Serve { station, demand } => Act::Serve(*station, demand),

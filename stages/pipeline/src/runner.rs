@@ -117,6 +117,13 @@ impl<'r> Pipeline<'r> {
                 "it is for the `assemble` stage; the failures in a network are always simulated",
             );
         }
+        if request.solve && !declaration.stages.iter().any(|entry| entry.name.eq_ignore_ascii_case(stages::SOLVE)) {
+            workspace.diagnostics.warn(
+                &Location::default(),
+                "--solve changes nothing here",
+                "it takes the place of `simulate`; a federation is always replayed",
+            );
+        }
         let mut settings = declaration.settings;
         request.settings.0.iter().for_each(|(name, values)| settings.set(name, values.clone()));
         Ok(Pipeline { links, settings, request, inputs: inputs.to_vec(), made_for })

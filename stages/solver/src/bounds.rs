@@ -60,6 +60,12 @@ pub fn saturated(traffic: &Traffic) -> Option<Point> {
         ));
         ceiling.throughput.insert(name.to_string(), tidy(rate(class) / load));
     }
+    point.metrics.push(perfcast_engine::metric(
+        ElementKind::Station,
+        &station.name,
+        Measure::Utilization,
+        Some((1.0, Some((1.0, 1.0)))),
+    ));
     // The load that is served is the highest there is.
     ceiling.factor = 1.0;
     point.ceiling = Some(ceiling);
@@ -115,11 +121,13 @@ pub fn point(network: &Network, traffic: Option<&Traffic>) -> Point {
 
 /// For each node, the mean time to the end of its frame if nothing waits, and a fork takes only its longest branch.
 ///
-/// It rises from zero, so it is a lower bound however early it stops. Where jobs fail, those that succeed may be the
+/// It rises from zero, so it is a lower bound however early it stops. Where jobs fail or never end, those that succeed may be the
 /// quick ones, so then every choice and every time is taken at its least.
 fn least_times(network: &Network) -> Vec<f64> {
     const MOST_WORK: usize = 5_000_000;
-    let is_lossy = network.nodes.iter().any(|node| network.can_fail(node));
+    let ends = network.can_end(|_| false);
+    let strays = |node: &Node| node.ends_after(&ends) && node.successors().any(|next| !ends[next.index()]);
+    let is_lossy = network.nodes.iter().any(|node| network.can_fail(node) || strays(node));
     let least = |variate: &Variate| variate.mean().filter(|_| !is_lossy).unwrap_or_else(|| variate.range().0.max(0.0));
     let own: Vec<f64> =
         network.nodes.iter().map(|node| node.time().map_or(0.0, least) * slowness(network, node)).collect();
@@ -127,7 +135,7 @@ fn least_times(network: &Network) -> Vec<f64> {
         let (of, extras) = (|target: Target| target.node().map_or(0.0, |id| times[id.index()]), node.extras());
         let inside = match &node.action {
             Action::Fork(branches) => return branches.iter().map(|branch| times[branch.index()]).fold(0.0, f64::max),
-            _ if !extras.recover.is_empty() => return 0.0,
+            _ if node.lapses || !extras.recover.is_empty() => return 0.0,
             Action::Call(body) => times[body.index()],
             Action::Repeat { body, times: runs } => {
                 times[body.index()] * if is_lossy { least(runs).floor() } else { least(runs) }

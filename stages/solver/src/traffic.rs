@@ -58,6 +58,7 @@ impl<'n> Traffic<'n> {
             let has_outages = |station: &StationId| network.stations[station.index()].outages.is_some();
             match (&node.action, node.time().map_or(Some(0.0), Variate::mean)) {
                 _ if !extras.guards.is_empty() => return obstacle("chooses by a condition"),
+                _ if node.lapses => return obstacle("joins branches that may not all come"),
                 _ if extras.balance.is_some() => return obstacle("chooses by a policy"),
                 (Action::Serve { station, .. }, _) if network.is_replicated(network.stations[station.index()].host) => {
                     return obstacle("is served by replicas");
@@ -118,6 +119,14 @@ impl<'n> Traffic<'n> {
         (demands, delays)
     }
 
+    /// For each station, whether the class comes to its queue, even with a demand of zero.
+    pub fn queues_of(&self, class: &Class) -> Vec<bool> {
+        let mut comes = vec![false; self.network.stations.len()];
+        let visited = self.network.nodes.iter().zip(&class.visits).filter(|(_, visits)| **visits > 0.0);
+        visited.filter_map(|(node, _)| self.queue_at(node)).for_each(|station| comes[station.index()] = true);
+        comes
+    }
+
     pub fn drops(&self) -> bool {
         self.nodes().any(|(_, node)| self.network.can_fail(node))
     }
@@ -133,16 +142,12 @@ impl<'n> Traffic<'n> {
             }
         }
         for (_, node) in self.nodes() {
-            let can_be_zero =
-                |demand: &Variate| demand.range().0 == 0.0 && !demand.is_zero() && exponential_mean(demand).is_none();
             return Err(match &node.action {
                 Action::Tokens { pool, .. } => Obstacle(&self.network.pools[pool.index()].name, "is a pool"),
                 Action::Fork(_) | Action::Join(_) | Action::Spawn(_) => {
                     Obstacle(&node.name, "makes jobs run in parallel")
                 }
-                Action::Serve { demand, .. } if node.extras().skip_empty && can_be_zero(demand) => {
-                    Obstacle(&node.name, "may pass its station by")
-                }
+                _ if node.may_skip() => Obstacle(&node.name, "may pass its station by"),
                 _ => continue,
             });
         }

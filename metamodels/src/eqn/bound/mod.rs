@@ -314,6 +314,11 @@ impl Node {
         }
     }
 
+    /// Whether some jobs pass its station by, and others do not.
+    pub fn may_skip(&self) -> bool {
+        self.extras().skip_empty && self.time().is_some_and(|demand| !demand.is_zero() && !demand.is_positive())
+    }
+
     /// The demand or the delay.
     pub fn time(&self) -> Option<&Variate> {
         match &self.action {

@@ -372,6 +372,7 @@ impl<'e> Experiment<'e> {
         } else if replications.is_some() && horizon.is_some() {
             Status::Fixed
         } else if let Finding::Unsettled(climbing) = &plan.finding {
+            point.unsettled = true;
             let mut message = "the run neither ended nor reached a steady state within the budget, so its figures depend on its length".to_owned();
             if let Some(queue) = climbing.first() {
                 message += &format!("; the queue at {} was still climbing", self.survey.element(*queue));

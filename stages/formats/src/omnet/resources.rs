@@ -35,7 +35,7 @@ impl Circuit {
             let (pool, mut takers, mut terms) = (self.pool(&own.name, "pool", own.tokens), Vec::new(), None);
             for place in places {
                 match flat.places[place].act {
-                    Act::Allocate { count, drops, .. } if *terms.get_or_insert((count, drops)) == (count, drops) => {
+                    Act::Allocate { count, drops: false, .. } if *terms.get_or_insert(count) == count => {
                         takers.push(place)
                     }
                     Act::Release { count, .. } => {
@@ -47,24 +47,15 @@ impl Circuit {
                     _ => {
                         return Err(Refusal::to_export(
                             &own.name,
-                            "is asked for different counts, or with and without a timeout",
-                            "ask alike everywhere",
+                            "is asked for different counts, or with a timeout",
+                            "ask for one count, and wait for it",
                         ));
                     }
                 }
             }
-            let Some((count, drops)) = terms else { continue };
-            if drops {
-                // Nothing waits, so there is no order to keep.
-                for place in takers {
-                    let gate = self.user(flat.places[place].name, Type::Allocate, pool, count);
-                    self.modules[gate].parameters.push(("capacity", "0".to_owned()));
-                    chains.insert(place, (gate, gate));
-                }
-            } else {
-                let queue = self.user(&own.name, Type::Allocate, pool, count);
-                chains.extend(takers.iter().copied().zip(self.in_order(queue, flat, &takers)));
-            }
+            let Some(count) = terms else { continue };
+            let queue = self.user(&own.name, Type::Allocate, pool, count);
+            chains.extend(takers.iter().copied().zip(self.in_order(queue, flat, &takers)));
         }
         Ok(chains)
     }
@@ -90,7 +81,10 @@ impl Circuit {
                 };
                 return places.iter().map(delay).collect();
             }
-            _ if capacity.is_some() && room < 0 => return refuse("has less capacity than servers"),
+            // The library's allocator cannot drop a job that it has asked its pool about.
+            _ if capacity.is_some() && *servers > 1 && room < 1 => {
+                return refuse("has several servers and no room to wait");
+            }
             (_, [only]) if *servers == 1 => {
                 let module = self.add(name, "queue", Type::Queue, queue);
                 self.modules[module].parameters.push(("serviceTime", time(only)?));

@@ -125,8 +125,9 @@ impl Require {
         }
         for check in checks.iter_mut().filter(|check| check.verdict == Verdict::Undecided) {
             let (reason, hint) = match (check.found.mean, check.found.low.or(check.found.high)) {
+                _ if point.method.is_some() => ("the solution has no exact value for it", "use `simulate`"),
                 (None, None) => ("the results have no value for it", "check that the model can give this metric"),
-                _ if point.method.is_some() => ("the solution is not exact", "use `simulate`"),
+                _ if point.unsettled => ("the run has not reached a steady state", "allow a larger `budget`"),
                 (_, None) => ("its estimate has no interval", "allow more replications"),
                 _ => ("its limit lies within the interval", "allow more replications or a larger `budget`"),
             };

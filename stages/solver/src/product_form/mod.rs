@@ -76,7 +76,13 @@ impl ProductForm {
     pub fn of<'n>(traffic: &Traffic<'n>) -> Result<ProductForm, Obstacle<'n>> {
         let network = traffic.network;
         let (mut chains, mut closed, mut open) = (Vec::new(), Vec::new(), vec![0.0; network.stations.len()]);
+        let (mut visitors, mut hurried) = (vec![0.0; network.stations.len()], Vec::new());
         for class in &traffic.classes {
+            let (queues, users) = (
+                traffic.queues_of(class),
+                if let Drive::Closed { users, .. } = class.drive { users.into() } else { f64::INFINITY },
+            );
+            visitors.iter_mut().zip(&queues).filter(|(_, comes)| **comes).for_each(|(all, _)| *all += users);
             match (class.drive, traffic.demands(class)) {
                 (Drive::Open { rate }, (demands, _)) => {
                     open.iter_mut().zip(demands).for_each(|(load, demand)| *load += rate * demand)
@@ -84,6 +90,7 @@ impl ProductForm {
                 (Drive::Closed { users, think }, (demands, delays)) => {
                     chains.push(Chain { users, delay: think + delays });
                     closed.push(demands);
+                    hurried.extend((think + delays == 0.0).then_some(queues));
                 }
                 (Drive::Finite, _) => return Err(Obstacle(&class.workload.name, "has no steady state")),
             }
@@ -91,9 +98,11 @@ impl ProductForm {
         let mut centres = Vec::new();
         for (index, (station, obstacle)) in network.stations.iter().zip(obstacles(traffic)).enumerate() {
             let demands: Vec<f64> = closed.iter().map(|demands| demands[index]).collect();
-            let visitors = chains.iter().zip(&demands).filter(|(_, demand)| **demand > 0.0);
-            let meet = open[index] > 0.0
-                || visitors.map(|(chain, _)| u64::from(chain.users)).sum::<u64>() > station.servers.into();
+            let meet = visitors[index] > f64::from(station.servers);
+            // Users who come back at once would keep the others from ever being served.
+            let starves =
+                station.discipline == Discipline::Lcfs && hurried.iter().any(|queues: &Vec<bool>| queues[index]);
+            let obstacle = obstacle.or(starves.then_some("serves the latest first, and its users come back at once"));
             match obstacle {
                 Some(what) if meet || station.capacity.is_some() => return Err(Obstacle(&station.name, what)),
                 _ if meet => centres.push(Centre {

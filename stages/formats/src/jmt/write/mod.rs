@@ -9,7 +9,7 @@ mod xml;
 
 use perfcast_metamodels::collections::{HashMap, IndexMap};
 use perfcast_metamodels::eqn::bound::{self, Load, Network, PoolId, StationId};
-use perfcast_metamodels::eqn::{Discipline, Policy};
+use perfcast_metamodels::eqn::{Discipline, Policy, SLIP_OF_TYPING};
 use perfcast_metamodels::{Diagnostics, Failed, Name, UniqueNames};
 
 use self::times::Law;
@@ -126,6 +126,13 @@ impl<'n> Layout<'n> {
                 self.station(&format!("Sink of {own}"), Kind::Sink),
             ),
         };
+        if users.is_some() && self.stations[first].name != think_station(&own) {
+            return Err(Refusal::to_export(
+                name,
+                "needs the name of another station for its think time",
+                "rename that station",
+            ));
+        }
         self.stations[first].visits.insert(class, Visit { time: Some(Law::of(time, 1.0, name)?), ..Visit::default() });
         self.lead((first, class), start, 1.0, (last, class), name)?;
         for id in self.flat.reached([start]) {
@@ -137,6 +144,11 @@ impl<'n> Layout<'n> {
                 self.visit(seat).next.insert(router, 1.0);
                 seat = (router, seat.1);
                 self.visit(seat).holds = holds;
+            }
+            if place.balance.is_some()
+                && place.next.iter().any(|(_, chance)| (chance - place.next[0].1).abs() > SLIP_OF_TYPING)
+            {
+                return Err(Refusal::to_export(place.name, "settles ties by unequal probabilities", "make them equal"));
             }
             self.visit(seat).balance = place.balance;
             for (way, chance) in &place.next {
@@ -237,9 +249,10 @@ impl<'n> Layout<'n> {
         };
         let Class { workload, users, reference, .. } = self.classes[present];
         let Station { kind, visits, .. } = &self.stations[station];
-        let can_drop =
-            matches!(kind, Kind::Queue(own) if own.capacity.is_some()) || holds.is_some_and(|(_, drops)| drops);
-        if users.is_some() && can_drop {
+        let is_finite = matches!(kind, Kind::Queue(own) if own.capacity.is_some());
+        if is_finite && holds.is_some() {
+            return refuse("can drop a job that then keeps its token", "a region would give it back");
+        } else if users.is_some() && (is_finite || holds.is_some_and(|(_, drops)| drops)) {
             return refuse("can drop a user of a closed workload", "in JMT such a user never comes back");
         }
         // A region, too, goes by priority.

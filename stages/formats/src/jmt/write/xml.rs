@@ -128,17 +128,18 @@ fn node(layout: &Layout, station: &Station) -> Tag {
         array(class, name).with(classes.flat_map(|(index, own)| [tag("refClass").saying(&own.name), entry(index)]))
     };
     let strategy = |path: &str| format!("{STRATEGIES}.{path}");
-    let queue = |capacity: Option<u32>, discipline: Discipline| {
+    let order = |name: &str, discipline: Discipline| {
         let (put, _) = QUEUES.into_iter().find(|(_, own)| *own == discipline).unwrap_or(QUEUES[0]);
+        each(strategy("QueuePutStrategy"), name, &|_| object(strategy(&format!("QueuePutStrategies.{put}")), put))
+    };
+    let queue = |capacity: Option<u32>, discipline: Discipline| {
         section(
             "Queue",
             [
                 value("Integer", "size", limit(capacity)),
                 each("java.lang.String".into(), "dropStrategies", &|_| value("String", "dropStrategy", "drop")),
                 object(strategy("QueueGetStrategies.FCFSstrategy"), "FCFSstrategy"),
-                each(strategy("QueuePutStrategy"), "QueuePutStrategy", &|_| {
-                    object(strategy(&format!("QueuePutStrategies.{put}")), put)
-                }),
+                order("QueuePutStrategy", discipline),
             ],
         )
     };
@@ -168,7 +169,9 @@ fn node(layout: &Layout, station: &Station) -> Tag {
                         each("java.lang.Double".into(), "serviceWeights", &|_| double("serviceWeight", 1.0)),
                     ]),
                 ),
-                Discipline::Preemptive => section("PreemptiveServer", server),
+                Discipline::Preemptive => {
+                    section("PreemptiveServer", server.into_iter().chain([order("PreemptiveStrategy", own.discipline)]))
+                }
                 _ => section("Server", server),
             };
             vec![queue(own.capacity, own.discipline), service, router]

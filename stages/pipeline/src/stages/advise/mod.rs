@@ -19,6 +19,9 @@ use crate::stage::{Context, Stage};
 
 /// A search makes for the loads that are hardest to decide, so a trial gets only this share of the budget.
 const TRIALS_IN_BUDGET: u64 = 10;
+const SMALL_BUDGET: u64 = 50_000_000;
+/// A trial needs only to decide, and gets more replications while it does not.
+const ROUGH: f64 = 0.1;
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -53,10 +56,18 @@ pub fn build(setup: Setup) -> Result<Box<dyn Stage>, Failed> {
     }
     match setup.workspace.simulation.clone() {
         _ if questions.is_empty() => Err(diagnostics.error(at, "`advise` is asked nothing", hint)),
-        None => Err(diagnostics.error(at, "`advise` checks its answers by simulating", "put `simulate` before it")),
+        None => Err(diagnostics.error(
+            at,
+            "`advise` checks its answers by simulating",
+            "put `simulate` before it, and leave out --solve",
+        )),
         Some(settings) => Ok(Box::new(Advise {
             questions,
-            settings: Settings { budget: settings.budget / TRIALS_IN_BUDGET + 1, ..settings },
+            settings: Settings {
+                budget: (settings.budget / TRIALS_IN_BUDGET).max(settings.budget.min(SMALL_BUDGET)),
+                precision: settings.precision.max(ROUGH),
+                ..settings
+            },
         })),
     }
 }
@@ -107,8 +118,7 @@ fn judge(
     let point = results.points.first()?;
     let mut verdict = match point.status {
         Status::Saturated | Status::Deadlock => Verdict::Failed,
-        // A run that has not settled shows better times than the system has.
-        Status::NotConverged if settings.replications.is_none() => Verdict::Undecided,
+        _ if point.unsettled => Verdict::Undecided,
         _ => Verdict::Passed,
     };
     let bindings = require::constants([&network.parameters, context.settings]);
@@ -157,6 +167,13 @@ impl Stage for Advise {
                     let message =
                         format!("every `{knob}` that was tried passes, so the advice is only where the search stopped");
                     context.diagnostics.warn(&knob.at, message, "add a requirement that it bears on");
+                }
+                if advice.value.is_none() && advice.trials.iter().any(|trial| trial.verdict == Verdict::Undecided) {
+                    context.diagnostics.warn(
+                        &knob.at,
+                        format!("no `{knob}` is known to pass, and some are undecided"),
+                        "allow a larger `budget`",
+                    );
                 }
                 results.advice.push(advice);
             }
