@@ -19,12 +19,13 @@ const CHUNK: usize = 64;
 const NO_BLOCK: u32 = u32::MAX;
 
 /// Jobs in order of time and, at one time, in order of arrival.
+#[repr(C)]
 pub struct Calendar {
     /// The earliest entries. It is empty only if there are no others.
     heap: BinaryHeap<Reverse<u128>>,
     arrivals: u32,
     /// The size of the heap from which a push takes the long way. It is 0 while the ladder has entries.
-    room: usize,
+    room: u32,
     ladder: Option<Box<Ladder>>,
 }
 
@@ -57,7 +58,7 @@ const EMPTY: Bucket = Bucket { block: NO_BLOCK, filled: BLOCK as u32 };
 
 impl Default for Calendar {
     fn default() -> Calendar {
-        Calendar { heap: BinaryHeap::new(), arrivals: 0, room: SMALL, ladder: None }
+        Calendar { heap: BinaryHeap::new(), arrivals: 0, room: SMALL as u32, ladder: None }
     }
 }
 
@@ -70,7 +71,7 @@ impl Calendar {
     pub fn push(&mut self, time: f64, job: JobId) {
         self.arrivals = if self.heap.is_empty() { 0 } else { self.arrivals.wrapping_add(1) };
         let entry = key(time, (u64::from(self.arrivals) << 32) | u64::from(job.0));
-        if self.heap.len() < self.room { self.heap.push(Reverse(entry)) } else { self.push_among_many(entry) }
+        if self.heap.len() < self.room as usize { self.heap.push(Reverse(entry)) } else { self.push_among_many(entry) }
     }
 
     #[inline(always)]
@@ -116,7 +117,7 @@ impl Calendar {
         }
         // These bounds keep the work of laying out in proportion to the pushes, even if all times are the same.
         ladder.most.0 = SMALL.max(2 * entries.len()).max(ladder.len / 4);
-        self.room = if ladder.len == 0 { ladder.most.0 } else { 0 };
+        self.room = if ladder.len == 0 { u32::try_from(ladder.most.0).unwrap_or(u32::MAX) } else { 0 };
         self.heap = entries.into();
     }
 }

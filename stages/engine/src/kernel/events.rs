@@ -73,6 +73,12 @@ impl Timers {
             return self.set(timer, time);
         }
         let (mut node, mut entry) = (self.first + timer, (time.to_bits(), timer as u32));
+        // Where it stops in the first levels is a toss-up, and a wrong guess costs more than they do.
+        for _ in 0..4 {
+            tree[node] = entry;
+            entry = winner(node, entry, tree[node ^ 1]);
+            node /= 2;
+        }
         while std::mem::replace(&mut tree[node], entry) != entry && node > 1 {
             entry = winner(node, entry, tree[node ^ 1]);
             node /= 2;

@@ -11,20 +11,21 @@ use super::events::NEVER;
 use super::provision::Provision;
 use super::tally::StationTally;
 
-#[repr(align(64))]
+/// What a visit reads comes first, and fills two cache lines.
+#[repr(C, align(64))]
 pub struct Station {
     /// The jobs that wait or are served. It is a float because it mostly multiplies times.
     present: f64,
     servers: f64,
-    /// Fewer than `servers` while some that have been taken away finish their jobs.
-    wanted: f64,
-    capacity: f64,
     /// The service time of a unit of demand.
     pub slowness: f64,
     /// When `present` last changed.
     changed: f64,
-    scheduler: Scheduler,
     pub tally: StationTally,
+    scheduler: Scheduler,
+    /// Fewer than `servers` while some that have been taken away finish their jobs.
+    wanted: f64,
+    capacity: f64,
     provision: Provision,
 }
 
@@ -40,8 +41,8 @@ enum Scheduler {
     },
     /// All jobs advance at one rate, so a job's end is a fixed point in virtual time: the service that each has had.
     Sharing {
-        serving: Calendar,
         virtual_time: f64,
+        serving: Calendar,
     },
     Preemptive(Preemptive),
 }
