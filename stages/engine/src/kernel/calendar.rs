@@ -88,6 +88,11 @@ impl Calendar {
         self.heap.peek().map_or(NEVER, |Reverse(key)| time_of(*key))
     }
 
+    #[inline(always)]
+    pub fn first_job(&self) -> JobId {
+        self.heap.peek().map_or(JobId::NONE, |Reverse(key)| JobId(*key as u32))
+    }
+
     #[inline(never)]
     fn push_among_many(&mut self, entry: u128) {
         let ladder = self.ladder.get_or_insert_default();

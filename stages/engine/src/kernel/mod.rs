@@ -306,6 +306,12 @@ impl<'p> Simulation<'p> {
     #[inline(always)]
     fn fire(&mut self, timer: usize, before: f64) -> (JobId, Cursor) {
         if let Some(station) = self.stations.get_mut(timer) {
+            if station.due() != JobId::NONE {
+                // Reading the job's next slot now lets its cache misses overlap the station's unpredictable branches.
+                let slots = &self.program.slots;
+                let next = &slots[slots[self.jobs[station.due()].cursor.index()].then.index()];
+                std::hint::black_box(next.then);
+            }
             let (job, next) = station.depart(self.now, &self.jobs);
             self.timers.set(timer, next);
             let Job { workload, entered, service, .. } = self.jobs[job];

@@ -41,6 +41,8 @@ enum Scheduler {
     },
     /// All jobs advance at one rate, so a job's end is a fixed point in virtual time: the service that each has had.
     Sharing {
+        /// The first of `serving`, where it is as quick to read as a single server's job.
+        first: JobId,
         virtual_time: f64,
         serving: Calendar,
     },
@@ -75,7 +77,9 @@ impl Station {
         };
         let servers = if station.discipline == Discipline::Delay { f64::INFINITY } else { station.servers.into() };
         let scheduler = match station.discipline {
-            Discipline::Ps => Scheduler::Sharing { serving: Calendar::default(), virtual_time: 0.0 },
+            Discipline::Ps => {
+                Scheduler::Sharing { first: JobId::NONE, serving: Calendar::default(), virtual_time: 0.0 }
+            }
             Discipline::Preemptive => Scheduler::Preemptive(Preemptive::default()),
             _ if servers == 1.0 && !is_resized => Scheduler::Single { serving: JobId::NONE, queue },
             _ => Scheduler::Several { serving: Calendar::default(), queue },
@@ -148,7 +152,7 @@ impl Station {
                 busy = serving.len();
                 serving.first_time()
             }
-            Scheduler::Sharing { serving, virtual_time } => {
+            Scheduler::Sharing { serving, virtual_time, .. } => {
                 *virtual_time += elapsed / stretch(self.present, before);
                 now + (serving.first_time() - *virtual_time).max(0.0) * stretch(self.present, servers)
             }
@@ -189,6 +193,15 @@ impl Station {
         elapsed
     }
 
+    /// The job that leaves next, where that is known without a search.
+    #[inline(always)]
+    pub fn due(&self) -> JobId {
+        match self.scheduler {
+            Scheduler::Single { serving: job, .. } | Scheduler::Sharing { first: job, .. } => job,
+            _ => JobId::NONE,
+        }
+    }
+
     /// Takes a job in. Returns the time of the next departure if that has changed.
     #[inline(always)]
     pub fn arrive(&mut self, now: f64, job: JobId, service: f64, priority: i32) -> Option<f64> {
@@ -208,10 +221,11 @@ impl Station {
                 queue.push(job, priority);
                 None
             }
-            Scheduler::Sharing { serving, virtual_time } => {
+            Scheduler::Sharing { first, serving, virtual_time } => {
                 // Starting from zero in each busy period keeps the sums precise.
                 *virtual_time = if before == 0.0 { 0.0 } else { *virtual_time + elapsed / stretch(before, servers) };
                 serving.push(*virtual_time + service, job);
+                *first = serving.first_job();
                 Some(now + (serving.first_time() - *virtual_time).max(0.0) * stretch(before + 1.0, servers))
             }
             Scheduler::Preemptive(scheduler) => Some(scheduler.arrive(now, job, service, priority, before < servers)),
@@ -245,9 +259,10 @@ impl Station {
                 }
                 (job, serving.first_time())
             }
-            Scheduler::Sharing { serving, virtual_time } => {
+            Scheduler::Sharing { first, serving, virtual_time } => {
                 *virtual_time = serving.first_time();
                 let job = serving.pop();
+                *first = serving.first_job();
                 (job, now + (serving.first_time() - *virtual_time) * stretch(self.present, self.servers))
             }
             Scheduler::Preemptive(scheduler) => scheduler.depart(now, true),
