@@ -19,6 +19,7 @@ from tables import check, figure, table
 
 SHOP_SWEEP = "--set=orders=" + ",".join(str(rate) for rate in range(10, 30, 2))
 REPLICATIONS = 20
+SPEED_UNITS = ("ns", "M visits/s")
 # A horizon in which nothing happens, to time reading the model and writing the results.
 INSTANT = 0.001
 
@@ -104,7 +105,12 @@ def plan(perfcast: Perfcast, scale: float, uml: Path | None) -> list[Row]:
 
 def measure(perfcast: Perfcast, effort: Effort, uml: Path | None) -> Section:
     rows = plan(perfcast, effort.scale, uml)
-    results, failures = in_turns({row.name: row.take for row in rows}, effort.rounds)
+    # A ratio of two times has the noise of both, so those rows get more rounds.
+    ratios = {row.name: row.take for row in rows if row.unit in SPEED_UNITS}
+    results, failures = in_turns({row.name: row.take for row in rows if row.name not in ratios}, effort.rounds)
+    more_results, more_failures = in_turns(ratios, effort.ratio_rounds)
+    results |= more_results
+    failures |= more_failures
     values = {name: statistics.median(reading.value for reading in taken) for name, taken in results.items()}
 
     def cells(row: Row) -> list[str]:

@@ -13,6 +13,7 @@ Result = TypeVar("Result")
 @dataclass(frozen=True)
 class Effort:
     rounds: int
+    ratio_rounds: int
     # Multiplies the length of each run, or the users of m3.
     scale: float
 

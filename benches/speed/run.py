@@ -16,8 +16,8 @@ from commands import Failure, output_of
 from rounds import Effort
 from simulators import Perfcast
 
-FULL = Effort(rounds=3, scale=1.0)
-QUICK = Effort(rounds=1, scale=0.1)
+FULL = Effort(rounds=3, ratio_rounds=15, scale=1.0)
+QUICK = Effort(rounds=1, ratio_rounds=1, scale=0.1)
 
 
 def existing_file(text: str) -> Path:
@@ -43,7 +43,8 @@ def main() -> int:
         return 2
 
     sections = [comparison.measure(perfcast, effort), alone.measure(perfcast, effort, arguments.uml)]
-    method = "One short round: not figures to quote." if arguments.quick else f"Medians of {effort.rounds} rounds."
+    medians = f"Medians of {effort.rounds} rounds, and of {effort.ratio_rounds} for perfcast's speeds alone."
+    method = "One short round: not figures to quote." if arguments.quick else medians
     print(f"{version}. {method} A think time counts as a visit.")
     for section in sections:
         print(f"\n{section.markdown}")
