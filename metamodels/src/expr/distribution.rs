@@ -166,6 +166,12 @@ impl Family {
 }
 
 impl Distribution {
+    /// The μ and σ of a lognormal with this mean and this coefficient of variation.
+    pub fn lognormal_parameters(mean: f64, variation: f64) -> (f64, f64) {
+        let variance = variation.powi(2).ln_1p();
+        (mean.ln() - variance / 2.0, variance.sqrt())
+    }
+
     /// The mean of the draws. For a normal distribution that is the mean after redrawing.
     pub fn mean(self) -> f64 {
         match self {

@@ -156,8 +156,8 @@ impl General {
             Distribution::Gamma { k, mean } => General::Gamma(Gamma::new(k, mean / k).ok()?),
             Distribution::Triangular { min, max, mode } => General::Triangular { min, max, mode },
             Distribution::Lognormal { mean, sd } => {
-                let variance = (sd / mean).powi(2).ln_1p();
-                General::Lognormal { mu: mean.ln() - variance / 2.0, sigma: variance.sqrt() }
+                let (mu, sigma) = Distribution::lognormal_parameters(mean, sd / mean);
+                General::Lognormal { mu, sigma }
             }
             Distribution::Pareto { k, mean } => General::Pareto { least: mean * (k - 1.0) / k, exponent: -1.0 / k },
             Distribution::Poisson { mean } => General::Poisson(Poisson::new(mean).ok()?),

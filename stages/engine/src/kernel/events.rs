@@ -64,7 +64,7 @@ impl Timers {
         }
     }
 
-    /// As `set`, for a timer that is seldom the first. Among many, its change then stops after a level or two.
+    /// As `set`, for a timer that is seldom the first. Among many, its change then stops after a few levels.
     #[inline(always)]
     pub fn adjust(&mut self, timer: usize, time: f64) {
         const MANY: usize = 32;

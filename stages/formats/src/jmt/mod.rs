@@ -12,15 +12,17 @@ pub use write::{Editor, to_jmt};
 use crate::Source;
 
 pub(crate) fn is_jmt(source: &Source) -> bool {
+    if !source.is_xml() {
+        return false;
+    }
     let mut reader = Reader::from_str(&source.text);
-    while source.is_xml() {
+    loop {
         match reader.read_event() {
             Ok(Event::Start(root) | Event::Empty(root)) => return ["archive", "sim"].contains(&root.name().as_ref()),
-            Ok(Event::Eof) | Err(_) => break,
+            Ok(Event::Eof) | Err(_) => return false,
             Ok(_) => {}
         }
     }
-    false
 }
 
 /// JMT has no think time. A reference station of this name stands for it, so that an export reads back the same.

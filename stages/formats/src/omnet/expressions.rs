@@ -39,8 +39,8 @@ fn number(variate: &Variate) -> Option<String> {
             Gamma { k, mean } => format!("gamma_d({k:?}, {:?})", mean / k),
             Triangular { min, max, mode } => format!("triang({min:?}, {mode:?}, {max:?})"),
             Lognormal { mean, sd } => {
-                let variance = (sd / mean).powi(2).ln_1p();
-                format!("lognormal({:?}, {:?})", mean.ln() - variance / 2.0, variance.sqrt())
+                let (mu, sigma) = Distribution::lognormal_parameters(mean, sd / mean);
+                format!("lognormal({mu:?}, {sigma:?})")
             }
             Pareto { k, mean } => format!("({:?} * pow(1.0 - uniform(0, 1), {:?}))", mean * (k - 1.0) / k, -1.0 / k),
             Poisson { mean } => format!("(1.0 * poisson({mean:?}))"),

@@ -115,7 +115,7 @@ impl Journal {
         arguments: Vec<String>,
         folder: &Path,
         diagnostics: &mut Diagnostics,
-    ) -> Result<Plan, Failed> {
+    ) -> Result<(), Failed> {
         let plan = Plan::new(self.state().sweeps.clone(), shards, arguments, folder);
         if plan.points() == 0 {
             return Err(diagnostics.error(
@@ -124,7 +124,7 @@ impl Journal {
                 "use `perfcast run`",
             ));
         }
-        plan.save(diagnostics).and(Ok(plan))
+        plan.save(diagnostics)
     }
 
     /// The points that an earlier run has spared this one.

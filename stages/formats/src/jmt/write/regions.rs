@@ -50,8 +50,8 @@ fn region(layout: &Layout, first: PoolId, stations: Vec<usize>) -> Outcome<Regio
             stations.iter().copied().max_by_key(|own| layout.stations[*own].visits.len()).unwrap_or_default(),
         );
     }
-    let mut priorities = held.iter().filter(|(_, held)| held.is_some_and(|(_, drops)| !drops));
-    let mut priorities = priorities.by_ref().map(|(class, _)| layout.classes[*class].priority);
+    let waiting = held.iter().filter(|(_, held)| held.is_some_and(|(_, drops)| !drops));
+    let mut priorities = waiting.map(|(class, _)| layout.classes[*class].priority);
     if is_global && priorities.next().is_some_and(|first| priorities.any(|other| other != first)) {
         let hint = "a region lets jobs in by priority, so give them the same";
         return Err(Refusal::to_export(&pool(first).name, "serves jobs of several priorities in their order", hint));

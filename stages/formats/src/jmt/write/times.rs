@@ -35,12 +35,8 @@ fn law(time: &Variate, scale: f64) -> Option<Law> {
             Gamma { k, mean } => ("GammaDistr", "Gamma", vec![("alpha", k), ("beta", mean * scale / k)]),
             Pareto { k, mean } => ("Pareto", "Pareto", vec![("alpha", k), ("k", mean * scale * (k - 1.0) / k)]),
             Lognormal { mean, sd } => {
-                let variance = (sd / mean).powi(2).ln_1p();
-                (
-                    "Lognormal",
-                    "Lognormal",
-                    vec![("mu", (mean * scale).ln() - variance / 2.0), ("sigma", variance.sqrt())],
-                )
+                let (mu, sigma) = Distribution::lognormal_parameters(mean * scale, sd / mean);
+                ("Lognormal", "Lognormal", vec![("mu", mu), ("sigma", sigma)])
             }
             Poisson { mean } if scale == 1.0 => ("Poisson", "Poisson", vec![("mean", mean)]),
             _ => return None,
